@@ -259,6 +259,58 @@ def test_suggested_gains_cross_over_and_settle_as_promised(changes, asked, monke
     assert outside.max() - 0.1 == pytest.approx(loop["settling_time"], rel=0.1)
 
 
+OFF_TRUE = {
+    "sensors.gain": {"v_pv": 1.03, "i_pv": 0.97},
+    "sensors.offset": {"v_pv": 1, "i_pv": 0.2},
+}
+AMPERES = {"controller.name": "pi", "controller.sample_time": 1 / F, "controller.current": 4}
+
+
+@pytest.mark.parametrize(
+    ("changes", "name", "value"),
+    [
+        ({"controller.current": None, "controller.voltage": 30}, "v_pv", 29 / 1.03),
+        ({}, "i_pv", 3.8 / 0.97),
+        (CASCADE, "i_l", 4),
+        (CURRENT_LOOP | {"controller.current_limit": 3}, "i_l", 3),
+        (CASCADE | BUCK | {"controller.current": 21}, "i_l", 21),  # just below its peak
+    ],
+    ids=["voltage", "current", "probe", "limit", "buck"],
+)
+def test_the_point_is_where_a_pi_holds_its_set_point(changes, name, value):
+    keys = AMPERES | OFF_TRUE | {"controller.ki": 2} | changes
+    summary = pvsim.bode(plant({k: v for k, v in keys.items() if v is not None})).summary
+    assert summary[name] == pytest.approx(value, rel=1e-4)
+    assert list(summary["loops"]) == ["voltage" if name == "v_pv" else "current"]
+
+
+@pytest.mark.parametrize("option", ["crossover", "current_crossover"])
+@pytest.mark.parametrize("changes", [{}, CURRENT_LOOP], ids=["plain", "cascade"])
+def test_a_current_loop_is_designed_at_its_own_current(array, changes, option):
+    summary = pvsim.bode(plant(AMPERES | changes), **{option: 20}).summary
+    prefix = "controller.current_" if changes else "controller."
+    keys = summary["suggestion"]["keys"]
+    assert set(keys) == {f"{prefix}kp", f"{prefix}ki"}
+    current, conductance = array(summary["v_pv"])
+    assert current == pytest.approx(4, rel=1e-3)
+    s = 2j * np.pi * 20
+    to_current = BUS * conductance / (1 + (s * L + R) * (conductance + s * C))
+    pi = keys[f"{prefix}kp"] + keys[f"{prefix}ki"] / s
+    assert abs(pi * to_current) == pytest.approx(1, rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["fixed-duty", "fuzzy-logic", "cc-cv"])
+def test_it_says_when_a_pi_would_only_pass_duties_through(name):
+    scenario = pvsim.load_scenario("battery-charger", {"controller.name": name} | BATTERY)
+    with pytest.warns(pvsim.PvsimWarning, match=f"{name} answers duties"):
+        pvsim.bode(scenario, crossover=5)
+
+
+def test_thin_margins_elsewhere_on_the_curve_name_their_point():
+    (remark,) = pvsim.bode(plant(), across=True, crossover=16).summary["suggestion"]["remarks"]
+    assert "thin at 16 Hz with the array at 7.66 V" in remark
+
+
 def test_it_says_why_no_gains_are_stable_and_what_is():
     suggestion = pvsim.bode(plant(), voltage=15, crossover=300).summary["suggestion"]
     assert suggestion["keys"] is None
@@ -300,6 +352,14 @@ def test_the_matrices_need_no_python_control(monkeypatch):
         ({}, {"duty": 0.4, "voltage": 30}, "not both"),
         ({}, {"duty": 40}, "from 0 to 1"),
         ({}, {"crossover": float("nan")}, "crossover: must be a finite"),
+        (AMPERES | {"controller.current": 12}, {"crossover": 5}, "current: no duty .* to 9.3"),
+        (AMPERES, {"crossover": 5, "current_crossover": 50}, "a current loop alone"),
+        ({"sensors.delay": 0.05}, {"crossover": 1}, "1000 samples of a pi that runs every 50 µs"),
+        (
+            CASCADE | {"controller.name": "pi", "controller.voltage": 30},
+            {"crossover": 5},
+            "probe: reads a current",
+        ),
         ("four-switch", {}, "give a duty for each"),
         ("vendor-parts", {}, "cannot simulate xswitch.*Use ideal switches"),
     ],

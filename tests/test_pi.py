@@ -92,3 +92,12 @@ def test_neither_integral_winds_up_while_the_duty_is_at_its_limit():
 def test_keys_that_cannot_be_meant_are_refused(keys, message):
     with pytest.raises(pvsim.InputError, match=message):
         pvsim.simulate(plant(keys), engine="analytic")
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"ki": 1, "probe": "il", "voltage": 30}, {"name": "scan", "inner": {"ki": 1, "probe": "il"}}],
+)
+def test_a_current_is_not_held_at_a_voltage(as_python, keys):
+    with pytest.raises(pvsim.SimulationError, match="its probe reads a current; remove probe"):
+        pvsim.simulate(plant(keys), engine="analytic")

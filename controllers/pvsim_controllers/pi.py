@@ -82,6 +82,7 @@ class PI:
             rule = "left out unless current_kp or current_ki makes a cascade"
             require(self.cascade, "current_limit", current_limit, rule)
         self.kp, self.ki, self.probe = kp, ki, probe
+        self.probe_is_current = False  # for whoever knows the circuit to set
         self.voltage, self.current = voltage, current
         self.current_kp, self.current_ki, self.current_limit = current_kp, current_ki, current_limit
 
@@ -113,6 +114,11 @@ class PI:
             raise ValueError("pi needs a reference: a voltage, a current, or a tracker above it")
         if holds_voltage and wanted > 1.3 * self._ratings.v_oc:
             return OFF if self._ratings.synchronous else self._ratings.duty_min
+        if holds_voltage and self.probe_is_current and not self.cascade:
+            raise ValueError(
+                "pi is asked for a voltage, but its probe reads a current; remove probe, or add "
+                "current_kp and current_ki for a cascade"
+            )
 
         starts = m.time > self._latest + 1.5 * self._sample_time
         self._latest = m.time

@@ -15,6 +15,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 import pvsim_controllers
 from pvsim.chen_wang.training.settings import TrainingSettings
 from pvsim.chen_wang.training.train import cached_model, recipe_of
+from pvsim.circuit.expressions import Current
 from pvsim.errors import InputError, SimulationError, blame, suggest
 from pvsim.loop import charging
 from pvsim.loop.firmware.controller import Firmware
@@ -69,6 +70,8 @@ def _check_pi(pi: pvsim_controllers.PI, scenario: Scenario, is_inner: bool) -> N
     if pi.probe not in (None, *probes):
         fix = suggest(str(pi.probe), probes) if probes else "add it to sensors.probes"
         raise InputError(f"controller.probe: there is no probe '{pi.probe}'; {fix}")
+    if pi.probe is not None:
+        pi.probe_is_current = any(isinstance(term, Current) for term in probes[pi.probe].walk())
     if scenario.inner:
         raise InputError("controller.inner: pi sets the duty itself; remove this table")
     if is_inner != (pi.voltage is None and pi.current is None):

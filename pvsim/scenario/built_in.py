@@ -26,3 +26,11 @@ BUILT_IN: dict[str, Callable[..., Controller]] = {
     "ic-ann-probes": IcAnn,
     "ic-ann-irradiance": IcAnn,
 }
+# The others answer a voltage, but for `pi` and `cc-cv`.
+ANSWER_DUTIES = (
+    "fixed-duty",
+    "perturb-observe-duty",
+    "incremental-conductance-duty",
+    "variable-step",
+    "fuzzy-logic",
+)

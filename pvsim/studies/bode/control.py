@@ -5,13 +5,15 @@ from fractions import Fraction
 from typing import Any
 
 from pvsim.circuit.expressions import Current
-from pvsim.errors import warn
+from pvsim.errors import InputError, warn
 from pvsim.loop.controllers import make_controller, make_inner
+from pvsim.scenario.built_in import ANSWER_DUTIES
 from pvsim.scenario.channels import each
+from pvsim.scenario.controller_table import CHARGER
 from pvsim.scenario.scenario import Scenario
 from pvsim.studies.bode.design import design
 from pvsim.studies.bode.loop import Gains, Loop, Sampled, Sensor
-from pvsim.studies.bode.points import I_L_INSTANT, I_PV, PROBE, V_PV, Point
+from pvsim.studies.bode.points import I_L_INSTANT, I_PV, PROBE, V_PV, Point, Target
 from pvsim_controllers import PI
 
 _SEPARATION = 5  # of a cascade's crossovers, unless both are given
@@ -49,22 +51,59 @@ class Control:
         """The label of the probe that it reads."""
         return self.pi.probe if self.pi else None
 
+    @property
+    def set_point(self) -> Target | None:
+        """What a `pi` without a tracker holds: the true value that its sensor reads as wanted."""
+        if not (pi := self.pi) or (wanted := pi.voltage or pi.current) is None:
+            return None
+        output, unit, name = (V_PV, "V", "voltage") if pi.voltage else (I_PV, "A", "current")
+        key = f"{self.table}.{name}"
+        if pi.current is not None and (limit := pi.current_limit):
+            wanted = min(max(wanted, -limit), limit)
+        if pi.probe and not (pi.voltage and (pi.cascade or pi.probe_is_current)):
+            return Target(wanted, PROBE, unit, key, f"the probe '{pi.probe}'")
+        table = self.scenario.tables.sensing
+        if not (gain := each(table.gain, 1.0)[output]):
+            raise InputError(f"sensors.gain: is 0, so the pi cannot hold its {name}")
+        return Target((wanted - each(table.offset, 0.0)[output]) / gain, output, unit, key)
+
+    def check(self, crossover: float | None, inner: float | None) -> None:
+        """Refuse crossovers (Hz) of loops that the scenario cannot have."""
+        if self._holds_current:
+            if crossover and inner:
+                raise InputError(
+                    f"crossover: {self.table}.current makes this pi a current loop alone, so give "
+                    "one crossover; for a cascade, set a voltage in its place"
+                )
+        elif inner and not self.probe and len(self.scenario.system.circuit.i_l.terms) != 1:
+            raise InputError(
+                "current_crossover: the converter has no single inductor; name the current to hold "
+                f"in sensors.probes, and as {self.table}.probe"
+            )
+        elif self._lacks_current_gains and not inner:
+            raise InputError(
+                f"{self.table}.probe: reads a current, but the pi is to hold a voltage; remove "
+                "it, or give current_crossover for a cascade's gains"
+            )
+
     def loops(self, point: Point, cycle: float) -> dict[str, Loop]:
         """Its own, by what they hold; `cycle` (s) is a switched circuit's period, or else 0."""
-        if not (pi := self.pi) or not (pi.kp or pi.ki):
+        if not (pi := self.pi) or not (pi.kp or pi.ki) or self._lacks_current_gains:
             return {}
         sensors = self._sensors(pi.cascade, cycle)
         gains = [Gains(pi.current_kp, pi.current_ki)] * pi.cascade + [Gains(pi.kp, pi.ki)]
         plant = self._sampled(point, sensors, cycle)
-        loops = {name: Loop(plant, tuple(gains[:n])) for n, name in enumerate(sensors, 1)}
-        return dict(list(loops.items())[: 1 if pi.current is not None else 2])
+        return {name: Loop(plant, tuple(gains[:n])) for n, name in enumerate(sensors, 1)}
 
     def suggestion(
         self, points: list[Point], cycle: float, crossover: float | None, inner: float | None
     ) -> tuple[dict[str, Any], dict[str, Loop]]:
         """Keys for those crossovers (Hz) at the first point, and the loops that they make there."""
         pi = self.pi
-        sensors = self._sensors(bool(inner or (pi and pi.cascade)), cycle)
+        if self._holds_current:
+            crossover, inner = crossover or inner, None
+        cascade = bool(inner or (pi and pi.cascade))
+        sensors = self._sensors(cascade, cycle)
         plants = [self._sampled(point, sensors, cycle) for point in points]
         wanted = [inner] * (len(sensors) - 1) + [crossover or (inner or 0.0) / _SEPARATION]
         gains: tuple[Gains, ...] = ()
@@ -72,7 +111,7 @@ class Control:
         loops, remarks = {}, []
         for name, hertz in zip(sensors, wanted, strict=True):
             if hertz:
-                found, remark = design(plants, gains, hertz)
+                found, remark = design(plants, gains, hertz, [point.v_pv for point in points])
                 remarks += [f"{name} loop: {remark}"] * bool(remark)
             else:
                 assert pi
@@ -80,10 +119,10 @@ class Control:
             if found is None:
                 return {"keys": None, "remarks": remarks, "loops": {}}, {}
             gains += (found,)
-            prefix = "current_" * (len(gains) < len(sensors))
+            prefix = "current_" * (cascade and name == "current")
             keys |= {f"{self.table}.{prefix}{key}": gain for key, gain in found._asdict().items()}
             loops[name] = Loop(plants[0], gains)
-        if len(sensors) > 1 and not self._probes_a_current:
+        if len(sensors) > 1 and not (self._probes_a_current or (pi and pi.cascade)):
             terms = self.scenario.system.circuit.i_l.terms
             coils = [term.element for term, _ in terms if isinstance(term, Current)]
             keys |= {f"{self.table}.probe": "il", "sensors.probes.il": f"i({coils[0]})"}
@@ -100,10 +139,34 @@ class Control:
                 "varies in time; its margins are for the mean wait, and leave out sampled ripple"
             )
 
+    def warn_if_bypassed(self) -> None:
+        """Say where a built-in above the `pi` sets the duty itself, so that its loop is open."""
+        own = self.scenario.tables.controller
+        name = (self.scenario.tracker or self.scenario).tables.controller.name
+        if name in ANSWER_DUTIES:
+            fix = "use a tracker that answers a voltage, such as perturb-observe"
+        elif (name := own.name) == CHARGER and not own.parameters.get("by_reference"):
+            fix = "set controller.by_reference = true"
+        else:
+            return
+        warn(
+            f"controller.name: {name} answers duties, which a pi passes through, so these loops "
+            f"would not act in a run; {fix}"
+        )
+
     @property
     def _probes_a_current(self) -> bool:
-        probe = self.scenario.system.circuit.probes[self.probe] if self.probe else None
-        return bool(probe and any(isinstance(term, Current) for term in probe.walk()))
+        return bool(self.pi and self.pi.probe_is_current)
+
+    @property
+    def _holds_current(self) -> bool:
+        """Whether it has a `current` of its own, which leaves a cascade's voltage loop open."""
+        return bool(self.pi and self.pi.current is not None)
+
+    @property
+    def _lacks_current_gains(self) -> bool:
+        pi = self.pi
+        return bool(pi and pi.voltage and pi.probe_is_current and not pi.cascade)
 
     def _sensors(self, cascade: bool, cycle: float) -> dict[str, Sensor]:
         """By what each loop holds, from the innermost outwards."""
@@ -114,14 +177,13 @@ class Control:
             gain, filter_time = each(table.gain, 1.0)[output], each(table.filter_time, 0.0)[output]
             return Sensor(output, sign * gain, filter_time, 0.0 if filter_time else window)
 
-        if cascade:
+        if cascade and not self._holds_current:
             probed = self._probes_a_current or (self.pi and self.pi.cascade)
             return {
                 "current": Sensor(PROBE if probed else I_L_INSTANT),
                 "voltage": channel(V_PV, -1),
             }
-        pi = self.pi
-        if pi and pi.voltage is None and (pi.current is not None or self._probes_a_current):
+        if self._holds_current or self._probes_a_current:
             return {"current": Sensor(PROBE) if self.probe else channel(I_PV, 1)}
         return {"voltage": Sensor(PROBE, -1.0) if self.probe else channel(V_PV, -1)}
 

@@ -21,10 +21,12 @@ class Design(NamedTuple):
     remark: str = ""
 
 
-def design(plants: list[Sampled], inner: tuple[Gains, ...], crossover: float) -> Design:
+def design(
+    plants: list[Sampled], inner: tuple[Gains, ...], crossover: float, voltages: list[float]
+) -> Design:
     """Gains with that crossover (Hz) on the first plant, which are stable on all of them.
 
-    `inner` are those of a loop that is closed already.
+    `inner` are those of a loop that is closed already, and `voltages` (V) the array's in each.
     """
     top = 0.5 / plants[0].sample_time
     gains, margin = _best(plants, inner, crossover) if crossover < top else (None, 0.0)
@@ -34,7 +36,9 @@ def design(plants: list[Sampled], inner: tuple[Gains, ...], crossover: float) ->
     sound = next((hertz for hertz in lower if _best(plants, inner, hertz, _SOUND)[0]), None)
     advice = f"{si(sound, 'Hz')} has sound margins" if sound else "no lower one is sound either"
     if gains:
-        return Design(gains, f"the margins are thin at {si(crossover, 'Hz')}; {advice}")
+        worst = int(np.argmin([Loop(plant, (*inner, gains)).modulus_margin for plant in plants]))
+        where = f" with the array at {si(voltages[worst], 'V')}" * (len(plants) > 1)
+        return Design(gains, f"the margins are thin at {si(crossover, 'Hz')}{where}; {advice}")
     where, reason = si(crossover, "Hz"), _reason(plants, inner, crossover)
     return Design(None, f"no stable PI crosses over at {where}, since {reason}; {advice}")
 

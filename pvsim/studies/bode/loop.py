@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 
 from pvsim.errors import InputError
 from pvsim.pv.module import Floats
+from pvsim.results.text import si
 from pvsim.studies.bode.linear import SETTLED, Complexes, Linear
 
 _MOST_DELAY = 300  # samples
@@ -66,8 +67,9 @@ class Sampled:
         self._depth = max(self._taps)
         if self._depth > _MOST_DELAY:
             raise InputError(
-                f"sensors.delay: is {self._depth - 1} samples of the pi, and bode takes up to "
-                f"{_MOST_DELAY}; both are in seconds"
+                f"sensors.delay: is {self._depth - 1} samples of a pi that runs every "
+                f"{si(sample_time, 's')}, and bode takes fewer than {_MOST_DELAY}; shorten it, or "
+                "give the pi a longer sample_time"
             )
         self._step = Linear(step[:, :-1], step[:, -1], np.eye(count), np.zeros(count))
         self.frequency = self._grid(model.modes[0])

@@ -1,10 +1,11 @@
-"""Operating points: the duty that holds the array at a voltage, and the linear model there."""
+"""Operating points: the duty that holds a voltage or a current, and the linear model there."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 from pvsim.circuit.elements import ArrayPort, Foreign
 from pvsim.engines.analytic.network import Scales
@@ -20,6 +21,16 @@ V_PV, I_PV, V_OUT, I_L, I_L_INSTANT, PROBE = range(6)  # a model's outputs
 
 _LEAST_DUTY = 2e-4  # from 0 and 1, so that it can be nudged both ways
 _TRIED_DUTIES = 13
+
+
+class Target(NamedTuple):
+    """The steady value that is wanted of an output, and the key that asks for it."""
+
+    value: float
+    output: int = V_PV
+    unit: str = "V"
+    key: str = "voltage"
+    of: str = "the array"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +74,24 @@ class Points:
             raise SimulationError(f"at a duty of {shown}, {error.reason}") from None
         return Point(duties, v_pv, i_pv, v_out, i_l, *models)
 
-    def at_voltage(self, voltage: float, others: Duties) -> Point:
-        """At the lowest duty that gives the voltage (V); further channels keep `others`."""
+    def holding(self, target: Target, others: Duties) -> Point:
+        """At the lowest duty that meets the target; further channels keep `others`."""
+        value, unit = target.value, target.unit
+        scale = self.curve.v_oc if unit == "V" else self.curve.i_sc
 
         def excess(duty: float) -> float:
-            return float(self._solver.steady(self._with(others, duty))[V_PV] - voltage)
+            return float(self._solver.steady(self._with(others, duty))[target.output] - value)
+
+        def between(low: float, high: float) -> Point:
+            try:
+                found = brentq(excess, low, high, xtol=1e-8)
+            except SimulationError as error:
+                raise SimulationError(f"near {value:.4g} {unit}, {error.reason}") from None
+            if abs(excess(found)) > 2e-3 * scale:
+                raise SimulationError(
+                    f"at a duty of {found:.4g} {target.of} jumps past {value:.4g} {unit}"
+                )
+            return self.at_duties(self._with(others, found))
 
         least = max(self._converter.duty_min, _LEAST_DUTY)
         most = min(self._converter.duty_max, 1 - _LEAST_DUTY)
@@ -81,23 +105,27 @@ class Points:
                 continue
             for (low, before), (high, now) in pairwise(tried[-2:]):
                 if before * now <= 0:
-                    try:
-                        found = brentq(excess, low, high, xtol=1e-8)
-                    except SimulationError as error:
-                        raise SimulationError(f"near {voltage:.4g} V, {error.reason}") from None
-                    if abs(excess(found)) > 2e-3 * self.curve.v_oc:
-                        raise SimulationError(
-                            f"at a duty of {found:.4g} the array jumps past {voltage:.4g} V"
-                        )
-                    return self.at_duties(self._with(others, found))
-        reached = [voltage + off for _, off in tried]
-        if failed and (not tried or (failed[0] < tried[0][0]) == (voltage > reached[0])):
+                    return between(low, high)
+        reached = [value + off for _, off in tried]
+        if failed and (not tried or (failed[0] < tried[0][0]) == (value > reached[0])):
             raise SimulationError(f"at a duty of {failed[-1]:.3g}, {failure.reason}")
-        if np.ptp(reached) < 1e-4 * self.curve.v_oc:
-            raise InputError(f"converter: the array stays at {reached[0]:.4g} V at every duty")
+        if np.ptp(reached) < 1e-4 * scale:
+            raise InputError(
+                f"converter: {target.of} stays at {reached[0]:.4g} {unit} at every duty"
+            )
+        top = int(np.argmax(reached))
+        if target.output == PROBE and value > reached[top] and 0 < top < len(tried) - 1:
+            # On the load's side of the converter, a reading peaks with the power.
+            low, high = tried[top - 1][0], tried[top + 1][0]
+            peak = minimize_scalar(lambda duty: -excess(duty), bounds=(low, high))
+            if peak.fun <= 0:
+                return between(low, peak.x)
+            reached.append(value - peak.fun)
+        lowest, highest = (round(end(reached) / scale, 6) * scale + 0 for end in (min, max))
         raise InputError(
-            f"voltage: no duty from {least:.2g} to {most:.4g} holds the array at {voltage:.4g} V; "
-            f"give a voltage from {min(reached):.4g} to {max(reached):.4g} V, or a duty"
+            f"{target.key}: no duty from {least:.2g} to {most:.4g} holds {target.of} at "
+            f"{value:.4g} {unit}; give a {'voltage' if unit == 'V' else 'current'} from "
+            f"{lowest:.4g} to {highest:.4g} {unit}, or a duty"
         )
 
     def _with(self, duties: Duties, duty: float) -> Duties:

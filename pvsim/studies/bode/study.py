@@ -13,7 +13,7 @@ from pvsim.scenario.reading import ScenarioLike, load_scenario
 from pvsim.studies.bode.by_analytic import Duties
 from pvsim.studies.bode.control import Control
 from pvsim.studies.bode.outcome import Bode
-from pvsim.studies.bode.points import Point, Points
+from pvsim.studies.bode.points import Point, Points, Target
 from pvsim.studies.inspection import Instant, seconds_at, title_at
 
 _ACROSS = (0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95)  # of Voc
@@ -33,7 +33,7 @@ def bode(
 ) -> Bode:
     """From the duty to the array's voltage and the inductor's current, at `time`.
 
-    The operating point is the global maximum or a `pi`'s own voltage, or else a `voltage` (V) or a
+    The operating point is the global maximum or a `pi`'s set point, or else a `voltage` (V) or a
     `duty`. Several channels need a duty each, and `channel` is the input. `across` adds points on
     the curve. `crossover` (Hz) asks for PI gains, and `current_crossover` for a cascade's.
     """
@@ -46,11 +46,7 @@ def bode(
     duties = _checked_duties(system, duty, voltage, channel)
     designing = bool(crossover or current_crossover)
     control = Control.of(scenario, designing)
-    if current_crossover and not control.probe and len(system.circuit.i_l.terms) != 1:
-        raise InputError(
-            "current_crossover: the converter has no single inductor; name the current to hold "
-            f"in sensors.probes, and as {control.table}.probe"
-        )
+    control.check(crossover, current_crossover)
     with blame(scenario.label):
         points = Points(system, seconds, control.probe, channel - 1)
     if not points.curve.p_mp:
@@ -61,14 +57,14 @@ def bode(
     if voltage is None and duty is not None:
         point = points.at_duties(duties)
     else:
-        pi = control.pi
-        held = pi.voltage if pi and (pi.cascade or not pi.probe) else None
-        point = points.at_voltage(voltage or held or points.curve.v_mp, duties)
+        target = Target(voltage) if voltage else control.set_point or Target(points.curve.v_mp)
+        point = points.holding(target, duties)
     if abs(point.i_pv) < _IDLE * points.curve.i_sc:
         warn("duty: no current flows here, so the response says nothing of the converter at work")
     others = _along_the_curve(points, duties) if across else []
     if control.pi or designing:
         control.warn_of_timing(points.cycle)
+        control.warn_if_bypassed()
     outcome = Bode(control, points, [point, *others], title_at(scenario, seconds), seconds)
     if designing:
         outcome._suggest(crossover, current_crossover)
@@ -105,7 +101,7 @@ def _along_the_curve(points: Points, duties: Duties) -> list[Point]:
     peaks = sorted(curve.peaks, key=lambda peak: -peak.p)[:5]
     for voltage in sorted([share * curve.v_oc for share in _ACROSS] + [peak.v for peak in peaks]):
         try:
-            found.append(points.at_voltage(voltage, duties))
+            found.append(points.holding(Target(voltage), duties))
         except PvsimError as error:
             if not isinstance(error, InputError):  # which is a voltage out of reach
                 warn(f"across: {voltage:.4g} V is left out; {error}")
