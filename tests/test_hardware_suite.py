@@ -96,3 +96,15 @@ def test_a_scenario_gives_its_controllers_parameters_alone():
 def test_a_number_of_plants_that_cannot_be_meant_is_refused(suites, plants):
     with pytest.raises(pvsim.InputError, match="plants"):
         pvsim.bench(suites=suites, plants=plants)
+
+
+def test_the_files_keep_the_warning_of_a_load(tmp_path):
+    load = {"type": "resistor", "resistance": 1}  # too low for a boost to reach the maximum
+    given = pvsim.load_scenario("shaded-rooftop", {"load": load})
+    with pytest.warns(pvsim.PvsimWarning, match="no duty.*runs warn") as caught:
+        board = pvsim.bench("fixed-duty", given, suites="static", quick=True, seed=SEED, jobs=1)
+    board.save(tmp_path)
+    (warning,) = json.loads((tmp_path / "leaderboard.json").read_text())["warnings"]
+    assert warning in [str(each.message) for each in caught]
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert ("runs warn" in page, "Ends within 1%" in page) == (True, False)

@@ -16,7 +16,7 @@ from helpers import scenario
 from pvsim.errors import SimulationError
 from pvsim.report.pages import run_page, study_page
 from pvsim.report.series import extremes
-from pvsim.results.text import short_names, wall_time
+from pvsim.results.text import backflow, percent, short_names, wall_time
 
 FLAGS = [
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -262,3 +262,8 @@ def test_names_stay_text(browser):
     for place in ("title", "h1", "h2", "h3", "th", "td", "dt", "dd", ".legendtext", ".y4title"):
         assert browser.value(f"document.querySelector('{place}').textContent") == MARKUP
     assert browser.problems() == []
+
+
+def test_rounding_is_not_explained_as_backflow():
+    assert (percent(-1e-13), backflow([-1e-13, None])) == ("0.00%", "")
+    assert "flowed back" in backflow([0.5, -0.01])

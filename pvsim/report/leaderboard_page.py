@@ -9,11 +9,12 @@ from pvsim.report.pages import Example, failure_table, scenario_settings, study_
 from pvsim.report.verdict_files import FOLDER, file_stems
 from pvsim.results.leaderboard import WORST, ScoredBench
 
-_SCORES = (
-    "Scores are shares of the available energy. 'Ends within 1%' is the share of the changes of "
-    "shade after which the tracker ends within 1% of the global maximum. The ramps' levels are in "
-    "W/m²."
-)
+_SCORES = "Scores are shares of the available energy."
+_OF_COLUMNS = {
+    "shade": "'Ends within 1%' is the share of the changes of shade after which the tracker ends "
+    "within 1% of the global maximum.",
+    "dynamic_low": "The ramps' levels are in W/m².",
+}
 _HARDWARE = (
     "The hardware suite's plants are drawn at random, and its scores are those of the median plant "
     "and of the worst. A plant is given by its rated maximum, its converter and load, its inductor "
@@ -31,7 +32,7 @@ def leaderboard_page(board: ScoredBench, plot: bytes, failure_files: Sequence[Pa
     """The scores, their `plot` (PNG), any failures, and each tracker's run on a few cases."""
     summary, short = board.summary, board.controller_labels
     tables = board.displayed()
-    warnings = []
+    warnings = list(summary["warnings"])
     if summary["quick"]:
         warnings.append("The suites were shortened (--quick), so these scores are not for quoting.")
     if failures := summary["failures"]:
@@ -55,7 +56,8 @@ def leaderboard_page(board: ScoredBench, plot: bytes, failure_files: Sequence[Pa
     plant = dict(summary["scenario"] or {})
     plant = {k: v for k, v in plant.items() if k not in ("duration", "score_from")}
     study |= {key: summary[key] for key in ("seed", "hardware") if "hardware" in summary}
-    notes = {"Scores": _SCORES, WORST: _HARDWARE, "Charger": _CHARGER}
+    scores = " ".join([_SCORES, *(note for key, note in _OF_COLUMNS.items() if key in board.table)])
+    notes = {"Scores": scores, WORST: _HARDWARE, "Charger": _CHARGER}
     return study_page(
         "Tracker bench" if "Scores" in tables else "Charger bench",
         tables,

@@ -24,12 +24,12 @@ def si(value: float, unit: str) -> str:
 
 def percent(share: float | None, missing: str = "-") -> str:
     """A share as a percentage, or `missing` for None and NaN."""
-    return missing if share is None or math.isnan(share) else f"{share:.2%}"
+    return missing if share is None or math.isnan(share) else f"{share:z.2%}"
 
 
 def backflow(efficiencies: Iterable[float | None]) -> str:
-    """Why a tracking efficiency is negative; empty if none is."""
-    if not any(share is not None and share < 0 for share in efficiencies):
+    """Why a tracking efficiency is negative; empty if none is, as `percent` prints it."""
+    if not any(percent(share, "").startswith("-") for share in efficiencies):
         return ""
     return (
         "A tracking efficiency is negative because more energy flowed back into the array than "

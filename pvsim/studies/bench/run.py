@@ -180,7 +180,8 @@ def bench(
         warnings.filterwarnings("ignore", "load[:.]", PvsimWarning)  # one stands for all, below
         scores, resumed = runner.scores(_score, [*variants.values()], tasks)
     rows = dict(zip(variants, scores, strict=True))
-    _warn_of_loads(rows)
+    for notice in (notices := _load_notices(rows)):
+        warn(notice)
 
     verdicts = [
         _verdict(RunName(case.suite, case.name, name), case, variants, rows)
@@ -191,19 +192,21 @@ def bench(
     runs = pd.DataFrame([run._asdict() | row for run, row in rows.items()])
     kinds = {case.name: list(case.hold_ends.values()) for _, case in cases}
     details = {"engine": engine, "quick": quick, "seed": seed, "resumed": resumed}
+    details |= {"warnings": notices}
     details |= {"hardware": request.hardware()} if "hardware" in names else {}
     plant = None if set(names) == {"hardware"} else chosen[0].setting(request, {})
     examples = partial(_examples, runner, variants)
     return Leaderboard(plant, runs, kinds, details, examples, verdicts, variants)
 
 
-def _warn_of_loads(rows: Mapping[RunName, Mapping[str, Any]]) -> None:
+def _load_notices(rows: Mapping[RunName, Mapping[str, Any]]) -> list[str]:
     # The charger's criteria judge what a run would warn of, and allow some of it.
     runs = [run for run, row in rows.items() if row.get("load_notice") and run.suite != "charger"]
-    if runs:
-        suite, case, controller = runs[0]
-        share = f"{len(runs)} of {len(rows)} runs warn"
-        warn(f"{rows[runs[0]]['load_notice']} ({controller}, {suite}, {case}; {share})")
+    if not runs:
+        return []
+    suite, case, controller = runs[0]
+    share = f"{len(runs)} of {len(rows)} runs warn"
+    return [f"{rows[runs[0]]['load_notice']} ({controller}, {suite}, {case}; {share})"]
 
 
 def _checked_plants(plants: int | None, suites: Sequence[str], quick: bool) -> int:
