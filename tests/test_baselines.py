@@ -8,7 +8,7 @@ import pvsim
 from helpers import MODULE_60W, scenario
 from pvsim.scenario.built_in import BUILT_IN
 from pvsim_controllers import Measurement, Ratings
-from pvsim_controllers.rivals import levy_steps
+from pvsim_controllers.rivals.swarms import levy_steps
 
 CLIMBERS = ["perturb-observe-duty", "incremental-conductance-duty", "variable-step", "fuzzy-logic"]
 POPULATIONS = ["particle-swarm", "grey-wolf", "cuckoo-search"]
@@ -35,12 +35,16 @@ V_MP = peak(even)
 RATINGS = Ratings(v_oc=50, i_sc=10, v_mp=V_MP, i_mp=float(even(V_MP)), load_voltage=BUS)
 
 
-def ideal(name, curve=even, samples=120, seed=0, **keys):
-    """Answers, voltages and `searching` on a lossless boost that follows at once."""
-    tracker, v, rows = BUILT_IN[name](**keys), 50.0, []
+def ideal(name, curve=even, samples=120, seed=0, late=0, shade_from=np.inf, **keys):
+    """Answers, voltages and `searching` on a lossless boost that follows at once.
+
+    Readings are `late` samples old. The curve is `shaded` from the sample `shade_from`.
+    """
+    tracker, v, rows, readings = BUILT_IN[name](**keys), 50.0, [], []
     tracker.reset(RATINGS, 0.05, np.random.default_rng(seed))
     for k in range(samples):
-        i = float(curve(v))
+        readings.append((v, float(curve(v) if k < shade_from else shaded(v))))
+        v, i = readings[max(k - late, 0)]
         answer = tracker.step(Measurement(0.05 * k, v, i, BUS, v * i / BUS))
         answer = getattr(answer, "voltage", answer)
         v = min(BUS * (1 - answer) if name in CLIMBERS else answer, 50.0)
@@ -122,6 +126,41 @@ def test_a_population_finds_the_peak_without_the_climb_and_repeats_with_its_seed
     assert not np.array_equal(found, probes(2))
 
 
+def searches(searching):
+    """The first sample of each search, and the first after it."""
+    return np.flatnonzero(np.diff(searching, prepend=0, append=0)).reshape(-1, 2)
+
+
+@pytest.mark.parametrize("name", ["scan", *POPULATIONS])
+def test_late_readings_cost_a_search_their_delay_once_a_round(name):
+    keys = {"points": 9, "early_exit": False} if name == "scan" else {"rounds": 1}
+    probes = {"scan": 9, "particle-swarm": 3, "grey-wolf": 4, "cuckoo-search": 5}[name]
+    _, volts, searching = ideal(name, shaded, 300, late=3, period=3, **keys)
+    start, end = searches(searching)[-2]
+    assert end - start == probes + 3
+    assert volts[end + 20] == pytest.approx(peak(shaded), rel=0.03)
+
+
+@pytest.mark.parametrize("name", POPULATIONS)
+def test_a_population_matches_late_readings_with_their_members(name):
+    def probes(late):
+        keys = {"period": 5, "rounds": 3, "spread": 0}
+        _, volts, searching = ideal(name, shaded, 400, late=late, **keys)
+        start, end = searches(searching)[1]
+        return volts[start:end]
+
+    prompt, late = probes(0), probes(2)
+    assert len(late) == len(prompt) + 3 * 2
+    assert np.abs(prompt[:, None] - late).min(axis=1).max() < 0.5  # V; the climbs end apart
+
+
+@pytest.mark.parametrize("name", ["scan", *POPULATIONS])
+def test_shade_that_falls_during_a_search_starts_another(name):
+    start, _ = searches(ideal(name, samples=300, period=8)[2])[1]
+    volts = ideal(name, samples=start + 90, shade_from=start + 1, period=8)[1]  # 4.5 s
+    assert volts[-1] == pytest.approx(peak(shaded), rel=0.03)
+
+
 def test_levy_steps_have_the_tail_of_the_stable_law():
     steps = levy_steps(np.random.default_rng(0), 1.5, 400_000)
     assert np.mean(np.abs(steps) > 15) == pytest.approx(2 * levy_stable.sf(15, 1.5, 0), rel=0.08)
@@ -189,3 +228,26 @@ def test_a_search_on_a_buck_asks_for_nothing_below_the_battery(name):
 def test_bad_keys_are_refused_by_name(name, keys):
     with pytest.raises(pvsim.InputError, match=f"controller.{next(iter(keys))} must be"):
         pvsim.simulate(scenario(controller={"name": name, **keys}), engine="analytic")
+
+
+TINY, HUGE = 1e-30, 1e30
+SEARCH_RANGES = {"period": (TINY, HUGE), "jump": (TINY, HUGE)}
+SWEEP_RANGES = SEARCH_RANGES | {"drift": (TINY, HUGE)}
+RELEASED_RANGES = {
+    "fixed-duty": {"duty": (0, 1)},
+    "perturb-observe": {"step_size": (TINY, HUGE)},
+    "incremental-conductance": {"step_size": (TINY, HUGE), "tolerance": (0, 0.999)},
+    "branch-bound": SEARCH_RANGES | {"tolerance": (TINY, 0.999)},
+    "scan": SWEEP_RANGES | {"points": (2, 10_000)},
+    "particle-swarm": SWEEP_RANGES
+    | {"particles": (2, 10_000), "rounds": (1, 10**9)}
+    | dict.fromkeys(("inertia", "own_pull", "swarm_pull"), (-HUGE, HUGE)),
+}
+
+
+@pytest.mark.parametrize("name", RELEASED_RANGES)
+def test_keys_work_to_both_ends_of_their_ranges_in_release_0_1(name):
+    for key, ends in RELEASED_RANGES[name].items():
+        for value in ends:
+            answers = ideal(name, shaded, 60, **{key: value})[0]
+            assert np.all(np.isfinite(answers) & (answers >= 0)), (key, value)

@@ -1,66 +1,23 @@
-"""The established ways to find the global peak: a sweep, and three populations of voltages.
-
-docs/baselines.md cites the source of each.
-"""
+"""Three searches by a population of voltages: particles, wolves and cuckoos' nests."""
 
 from collections.abc import Generator
-from math import gamma, pi, sin
+from math import gamma, isfinite, pi, sin
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsim_controllers.charging.lookahead import array_voltage
-from pvsim_controllers.interface import Measurement, Ratings, require
-from pvsim_controllers.searching import SearchingTracker, Steps
+from pvsim_controllers.interface import Measurement, require
+from pvsim_controllers.rivals.sweeping import SWEEP, SweepingTracker
+from pvsim_controllers.searching import Steps
 
 Array = NDArray[np.float64]
 
 # Shares of the open-circuit voltage.
-_SWEEP = (0.9, 0.15)
 _FIRST_PLACES = (0.25, 0.85)
 _RANGE = (0.03, 0.95)
 
-_BRIGHTEST = 1.05  # of the rated short-circuit current, or of a higher current that was read
 
-
-def _lowest_voltage(ratings: Ratings, m: Measurement) -> float:
-    """Where the highest duty holds the array (V) against a bus or battery; 0 if unknown."""
-    lowest = array_voltage(ratings, ratings.duty_max, m.v_out)
-    return lowest if ratings.load_voltage and lowest < 1.1 * m.v_pv else 0.0
-
-
-class Scan(SearchingTracker):
-    """Sweeps `points` voltages downwards as inverters do, and climbs from the best.
-
-    With `early_exit` it stops where even the short-circuit current could not beat the best power.
-    """
-
-    def __init__(
-        self,
-        points: int = 8,
-        period: float = 15.0,
-        jump: float = 0.1,
-        drift: float = 0.2,
-        early_exit: bool = True,
-    ) -> None:
-        super().__init__(period, jump, drift)
-        require(2 <= points <= 10_000, "points", points, "from 2 to 10,000")
-        self.points, self.early_exit = points, early_exit
-
-    def _search(self, m: Measurement) -> Steps:
-        best, i_sc = (m.v_pv * m.i_pv, m.v_pv), self._ratings.i_sc
-        sweep = self._v_oc * np.linspace(*_SWEEP, self.points)
-        for voltage in np.unique(sweep.clip(_lowest_voltage(self._ratings, m)))[::-1].tolist():
-            i_sc = max(i_sc, m.i_pv)
-            if self.early_exit and voltage * _BRIGHTEST * i_sc <= best[0]:
-                break
-            m = yield voltage
-            best = max(best, (m.v_pv * m.i_pv, m.v_pv))
-        self._climb.start(best[1])
-        return m
-
-
-class _Population(SearchingTracker):
+class _Population(SweepingTracker):
     """Tries several voltages in each round, for `rounds` or until they have gathered.
 
     That is within the share `spread` of the open-circuit voltage; the climb does the rest.
@@ -81,19 +38,19 @@ class _Population(SearchingTracker):
         """
         raise NotImplementedError
 
-    def _search(self, m: Measurement) -> Steps:
-        self._best = (m.v_pv * m.i_pv, m.v_pv)  # W, V
-        lowest = max(_lowest_voltage(self._ratings, m), _RANGE[0] * self._v_oc)
+    def _explore(self, m: Measurement) -> Steps:
+        lowest = max(self._lowest_voltage(m), _RANGE[0] * self._v_oc)
         first, last = (max(share * self._v_oc, lowest) for share in _FIRST_PLACES)
         places, moves = np.linspace(first, last, self._size), None
         for _ in range(self.rounds):
             reached, powers = np.empty((2, len(places)))
             # A sweep in order, from the nearer end, spares the converter the longest moves.
             order = np.argsort(places)
-            for index in order[::-1] if 2 * m.v_pv > places.min() + places.max() else order:
-                m = yield float(places[index])
-                reached[index], powers[index] = m.v_pv, m.v_pv * m.i_pv
-                self._best = max(self._best, (m.v_pv * m.i_pv, m.v_pv))
+            order = order[::-1] if 2 * m.v_pv > places.min() + places.max() else order
+            found = yield from self._sweep(places[order].tolist())
+            reached[order] = [one.v_pv for one in found]
+            powers[order] = [one.v_pv * one.i_pv for one in found]
+            m = found[-1]
             if np.ptp([*reached, self._best[1]]) < self.spread * self._v_oc:
                 break
             if moves is None:
@@ -102,7 +59,6 @@ class _Population(SearchingTracker):
             else:
                 places = moves.send((reached, powers))
             places = places.clip(lowest, _RANGE[1] * self._v_oc)
-        self._climb.start(self._best[1])
         return m
 
 
@@ -123,9 +79,9 @@ class ParticleSwarm(_Population):
     ) -> None:
         super().__init__(particles, rounds, spread, period, jump, drift)
         require(2 <= particles <= 10_000, "particles", particles, "from 2 to 10,000")
-        require(0 <= inertia <= 2, "inertia", inertia, "from 0 to 2")
-        require(0 <= own_pull <= 10, "own_pull", own_pull, "from 0 to 10")
-        require(0 <= swarm_pull <= 10, "swarm_pull", swarm_pull, "from 0 to 10")
+        weights = {"inertia": inertia, "own_pull": own_pull, "swarm_pull": swarm_pull}
+        for name, weight in weights.items():
+            require(isfinite(weight), name, weight, "finite")
         self.particles = particles
         self.inertia, self.own_pull, self.swarm_pull = inertia, own_pull, swarm_pull
 
@@ -206,7 +162,7 @@ class CuckooSearch(_Population):
             flights = self.step_scale * levy_steps(self._rng, self.levy_exponent, len(flying))
             tried = places[flying] + flights * (self._best[1] - places[flying])
             if self._rng.random() < self.discovery:
-                tried[0], powers[flying[0]] = self._v_oc * self._rng.uniform(*_SWEEP[::-1]), -np.inf
+                tried[0], powers[flying[0]] = self._v_oc * self._rng.uniform(*SWEEP[::-1]), -np.inf
             reached, found = yield tried
             better = found > powers[flying]
             places[flying[better]], powers[flying[better]] = reached[better], found[better]
