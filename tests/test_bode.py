@@ -306,6 +306,18 @@ def test_it_says_when_a_pi_would_only_pass_duties_through(name):
         pvsim.bode(scenario, crossover=5)
 
 
+def test_it_says_when_a_cascades_limit_keeps_it_from_the_point(array):
+    changes = CURRENT_LOOP | {"controller.ki": 50, "controller.current_limit": 5}
+    with pytest.warns(pvsim.PvsimWarning, match=f"this point needs {array(28)[0]:.4g} A"):
+        pvsim.bode(held(changes))
+
+
+def test_a_suggested_probe_joins_a_list_of_them():
+    listed = {"sensors.probes": ["v(out)"]}
+    keys = pvsim.bode(plant(listed), current_crossover=2500).summary["suggestion"]["keys"]
+    assert plant(listed | keys).tables.sensors.probes == {"v(out)": "v(out)", "il": "i(l1)"}
+
+
 def test_thin_margins_elsewhere_on_the_curve_name_their_point():
     (remark,) = pvsim.bode(plant(), across=True, crossover=16).summary["suggestion"]["remarks"]
     assert "thin at 16 Hz with the array at 7.66 V" in remark
@@ -360,6 +372,9 @@ def test_the_matrices_need_no_python_control(monkeypatch):
             {"crossover": 5},
             "probe: reads a current",
         ),
+        ({"controller.name": "PI", "controller.ki": 1}, {}, "controller.name: .*mean 'pi'"),
+        ({"controller.inner.name": "PI"}, {}, "controller.inner.name: .*mean 'pi'"),
+        ({"controller.ki": 1}, {}, "controller.ki: unknown key for perturb-observe"),
         ("four-switch", {}, "give a duty for each"),
         ("vendor-parts", {}, "cannot simulate xswitch.*Use ideal switches"),
     ],

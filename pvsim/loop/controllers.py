@@ -65,6 +65,15 @@ def make_inner(scenario: Scenario, neighbours: Neighbours | None = None) -> Cont
         return make_controller(scenario.inner, neighbours, is_inner=True)
 
 
+def check_spelling(scenario: Scenario) -> None:
+    """Refuse a misspelt built-in, or key of one, without making it or running a user's file."""
+    name = scenario.tables.controller.name
+    if not (kind_of(name, scenario.folder) or is_model(name) or {":", "<"} & set(name)):
+        with blame("controller.name"):
+            factory = find_controller(name, scenario.folder)
+        _check_names(factory, scenario.controller_parameters(), name)
+
+
 def _check_pi(pi: pvsim_controllers.PI, scenario: Scenario, is_inner: bool) -> None:
     probes = scenario.system.circuit.probes
     if pi.probe not in (None, *probes):

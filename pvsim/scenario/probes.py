@@ -20,6 +20,12 @@ _IN_ARRAY = re.compile(r"v?(?:sun|temp)\d+|n\d+|negative|xpv\d+\..+|[ve]?(?:bloc
 _ALIASES = {"vcoil": "l1", "bswitch": "switch", "bdiode": "diode"}
 
 
+def labelled(probes: object) -> object:
+    """One probe, or a list of them, as a table whose labels are their texts."""
+    probes = [probes] if isinstance(probes, str) else probes
+    return {str(probe): probe for probe in probes} if isinstance(probes, list) else probes
+
+
 def with_probes(circuit: Circuit, probes: Mapping[str, str], flat: Mapping[str, str]) -> Circuit:
     """The circuit with what each "v(node)", "v(node, node)" or "i(element)" reads, by label.
 

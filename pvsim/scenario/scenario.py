@@ -28,6 +28,7 @@ from pvsim.scenario.handover import handover, with_declared
 from pvsim.scenario.load_table import drop_keys_of_other_loads, resolved_load
 from pvsim.scenario.messages import describe
 from pvsim.scenario.models import GENERATED, Origin, is_model, split_changes, with_models_controller
+from pvsim.scenario.probes import labelled
 from pvsim.scenario.schema import LEARNED, ScenarioTables
 from pvsim.scenario.sketch_sources import Sketch, main_tab
 
@@ -276,6 +277,8 @@ def with_changes(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
     for key, value in changes.items():
         *parents, last = key.split(".")
         place: Any = changed
+        if parents == ["sensors", "probes"] and not last.isdigit():
+            _label_probes(changed.get("sensors"))
         for part in parents:
             slot = _slot(place, part, key)
             place = place.setdefault(slot, {}) if isinstance(place, dict) else place[slot]
@@ -285,6 +288,12 @@ def with_changes(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
         elif isinstance(place, list) or slot in place:
             del place[slot]
     return changed
+
+
+def _label_probes(sensors: Any) -> None:
+    """Turn a list of probes into the table that it stands for, so that a label can be added."""
+    if isinstance(sensors, dict) and "probes" in sensors:
+        sensors["probes"] = labelled(sensors["probes"])
 
 
 def _drop_keys_of_former_choices(tables: dict[str, Any], changes: Mapping[str, Any]) -> None:

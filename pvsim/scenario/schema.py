@@ -38,7 +38,7 @@ from pvsim.scenario.imported_table import ImportedTable
 from pvsim.scenario.load_table import LoadTable, LoadValues
 from pvsim.scenario.module_table import ModuleTable
 from pvsim.scenario.moments import check_moment
-from pvsim.scenario.probes import PROBE
+from pvsim.scenario.probes import PROBE, labelled
 from pvsim.scenario.shade_table import ShadeTable
 from pvsim.scenario.weather_table import WeatherTable
 
@@ -115,8 +115,7 @@ class SensorsTable(Table):
     @field_validator("probes", mode="before")
     @classmethod
     def _labelled(cls, value: Any) -> Any:
-        value = [value] if isinstance(value, str) else value
-        return {str(probe): probe for probe in value} if isinstance(value, list) else value
+        return labelled(value)
 
     @field_validator("probes")
     @classmethod

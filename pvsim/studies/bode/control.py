@@ -1,15 +1,16 @@
 """A scenario's `pi`, with its sensors and timing, as loops about each operating point."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 from pvsim.circuit.expressions import Current
-from pvsim.errors import InputError, warn
-from pvsim.loop.controllers import make_controller, make_inner
+from pvsim.errors import InputError, blame, warn
+from pvsim.loop.controllers import check_spelling, make_controller, make_inner
 from pvsim.scenario.built_in import ANSWER_DUTIES
 from pvsim.scenario.channels import each
-from pvsim.scenario.controller_table import CHARGER
+from pvsim.scenario.controller_table import CHARGER, as_inner
 from pvsim.scenario.scenario import Scenario
 from pvsim.studies.bode.design import design
 from pvsim.studies.bode.loop import Gains, Loop, Sampled, Sensor
@@ -36,6 +37,8 @@ class Control:
         if inner and own.name == "pi":
             make_controller(scenario)  # which refuses one pi over another
         if driver.name != "pi":
+            with blame(scenario.label), as_inner() if inner else nullcontext():
+                check_spelling(inner or scenario)  # or a pi that was meant goes unjudged
             period = driver.sample_time if inner else scenario.system.circuit.period
             return cls(scenario, None, "controller.inner", min(period, own.sample_time))
         table = "controller.inner" if inner else "controller"
@@ -137,6 +140,15 @@ class Control:
             warn(
                 f"{self.table}.sample_time: is no whole number of switching periods, so the loop "
                 "varies in time; its margins are for the mean wait, and leave out sampled ripple"
+            )
+
+    def warn_if_limited(self, point: Point) -> None:
+        """Say where a cascade may not ask for the current that the point needs."""
+        limit = self.pi.current_limit if self.pi and not self._holds_current else None
+        if limit and abs(point.probed) > limit:
+            warn(
+                f"{self.table}.current_limit: this point needs {point.probed:.4g} A, so a run "
+                f"stops at {limit:g} A, with the voltage loop open"
             )
 
     def warn_if_bypassed(self) -> None:

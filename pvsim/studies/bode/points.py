@@ -42,6 +42,7 @@ class Point:
     i_pv: float
     v_out: float
     i_l: float
+    probed: float  # or i_l at the instant, without a probe
     model: Linear
     with_pwm: Linear  # the same from a duty that is held, with the timing of a gate's edges
 
@@ -67,12 +68,12 @@ class Points:
         """With a duty for each channel."""
         duties = self._with(duties, min(max(duties[self._channel], _LEAST_DUTY), 1 - _LEAST_DUTY))
         try:
-            v_pv, i_pv, v_out, i_l = self._solver.steady(duties)[:4].tolist()
+            v_pv, i_pv, v_out, i_l, *_, probed = self._solver.steady(duties).tolist()
             models = self._solver.linearised(duties, self._channel)
         except SimulationError as error:
             shown = ", ".join(f"{duty:.4g}" for duty in duties)
             raise SimulationError(f"at a duty of {shown}, {error.reason}") from None
-        return Point(duties, v_pv, i_pv, v_out, i_l, *models)
+        return Point(duties, v_pv, i_pv, v_out, i_l, probed, *models)
 
     def holding(self, target: Target, others: Duties) -> Point:
         """At the lowest duty that meets the target; further channels keep `others`."""

@@ -65,6 +65,7 @@ def bode(
     if control.pi or designing:
         control.warn_of_timing(points.cycle)
         control.warn_if_bypassed()
+        control.warn_if_limited(point)
     outcome = Bode(control, points, [point, *others], title_at(scenario, seconds), seconds)
     if designing:
         outcome._suggest(crossover, current_crossover)
