@@ -123,3 +123,27 @@ def test_a_synchronous_converter_takes_a_long_move_in_strides():
     in_one_step = (31 - 14) * (parts.input_capacitance / parts.inductance) ** 0.5
     assert result.waveforms["i_l"].min() > -0.45 * in_one_step
     assert result.samples["v_pv"].iloc[-1] == pytest.approx(31, abs=0.2)
+
+
+def test_a_synchronous_converter_leaves_open_circuit_in_strides():
+    class Rest:
+        def step(self, m):
+            return pvsim.VoltageReference(31 if m.time < 0.2 else 60 if m.time < 0.5 else 14)
+
+    tables = {"converter": {"type": "buck", "synchronous": True}, "load": {"type": "battery"}}
+    case = pvsim.Scenario(module=MODULE, duration=1, conditions=[{"irradiance": 120}], **tables)
+    v = pvsim.simulate(case, Rest(), engine="analytic").samples["v_pv"]
+    assert v.diff().min() > -0.6 * (v.max() - 14)
+    assert v.iloc[-1] == pytest.approx(14, abs=0.2)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_ringing_that_looks_slow_to_the_samples_leaves_no_error(seed):
+    # One period of the ringing in each sample, and noise that fakes a slope left of the knee.
+    converter = {"type": "buck", "inductance": 2.5e-3, "input_capacitance": 39e-6}
+    converter |= {"inductor_resistance": 0.01, "switch_resistance": 0.001}
+    tables = {"converter": converter, "load": {"type": "bus", "voltage": 38}, "seed": seed}
+    sensors = {"current_noise": 0.02, "voltage_noise": 0.1}
+    rig = plant(5.1e-3, 2, sensors, array={"series": 4}, **tables)
+    v = follow(rig, [125] * 100 + [119] * 100 + [98] * 300)
+    assert v[-100:].reshape(2, 50).mean(axis=1) == pytest.approx(98, rel=3e-3)

@@ -3,7 +3,7 @@
 The curve and the load are static, so what a reading says of them holds however late it is.
 """
 
-from math import expm1, inf, log
+from math import exp, expm1, inf, log
 
 from pvsim_controllers.interface import Measurement, Ratings
 
@@ -17,6 +17,7 @@ class Knee:
     def __init__(self, ratings: Ratings) -> None:
         self.width = 0.07 * ratings.v_oc  # V over which a curve's slope changes e-fold
         self.hidden = 0.0  # A that the cells' own diodes take, and a lower voltage would free
+        self.mean_hidden = 0.0  # the same over several moves, since noise can fake it in one
         self._i_sc, self._least_move = ratings.i_sc, 0.005 * ratings.v_oc
         self._v = self._i = self._target = 0.0
         self._v_mp, self._unsteady = ratings.v_mp, 0  # moves for which the light is doubted
@@ -37,7 +38,7 @@ class Knee:
             if self._unsteady and 0.1 * self._i_sc < i:
                 self.hidden, self._v, self._i = 0.0, v, i
             elif arrived and abs(moved) > self.width:
-                self.hidden = 0.0  # a step of a shaded curve may lie between the two
+                self.hidden = self.mean_hidden = 0.0  # a step of a shaded curve may lie between
                 self._v, self._i = v, i
             else:
                 self._fit(v, i, moved)
@@ -61,6 +62,11 @@ class Knee:
         bend = error / self.width
         expected = i - hidden * (expm1(bend) if bend < 0 else bend)
         return expected if expected > 0.3 * i else 0.3 * i
+
+    def slopes(self, ahead: float) -> tuple[float, float]:
+        """The A/V that it loses at the latest reading, and those to rely on `ahead` (V) of it."""
+        relied_on = max(self.mean_hidden, 0.0) * exp(ahead / self.width)
+        return self.hidden / self.width, relied_on / self.width
 
     def _remember(self, v: float, i: float) -> None:
         place = min(int(v / self._span), _BINS - 1)
@@ -91,7 +97,10 @@ class Knee:
 
     def _fit(self, v: float, i: float, moved: float) -> None:
         fitted = (i - self._i) / expm1(min(-moved / self.width, 50.0))
-        self.hidden = max(min(fitted, 1.2 * self._i_sc - i), 0.0)
+        fitted = min(fitted, 1.2 * self._i_sc - i)
+        self.hidden = max(fitted, 0.0)
+        share = min(0.1 + abs(moved) / self.width, 1.0)
+        self.mean_hidden += share * (fitted - self.mean_hidden)
         self._v, self._i = v, i
 
 
@@ -184,7 +193,7 @@ class OpenCircuit:
 
     def __init__(self, ratings: Ratings) -> None:
         self._i_sc, self._knee = ratings.i_sc, 0.07 * ratings.v_oc
-        self._v_oc = self._v = self._i = 0.0
+        self.v_oc = self._v = self._i = 0.0
         self._fed = 0.0  # V at which the load may have fed the array
         self._doubted = 0  # samples for which a reading may still be of that
 
@@ -195,13 +204,13 @@ class OpenCircuit:
         if i > 0.002 * self._i_sc:
             self._doubted = 0
             if i < 0.8 * last_i and abs(v - last_v) < 0.5 * knee:
-                self._v_oc += 0.7 * knee * log(i / last_i)  # the light has fallen
-            self._v_oc = max(self._v_oc, v + 0.5 * knee * i / self._i_sc)
+                self.v_oc += 0.7 * knee * log(i / last_i)  # the light has fallen
+            self.v_oc = max(self.v_oc, v + 0.5 * knee * i / self._i_sc)
         elif self._doubted > 0 and abs(v - self._fed) < 0.2 * knee:
             self._doubted -= 1
             return True
         elif v < held + 0.2 * knee and self._doubted == 0:
-            self._v_oc, self._fed, self._doubted = 0.0, v, LATEST - 1
+            self.v_oc, self._fed, self._doubted = 0.0, v, LATEST - 1
         else:
-            self._v_oc, self._doubted = v, 0
-        return target >= self._v_oc
+            self.v_oc, self._doubted = v, 0
+        return target >= self.v_oc

@@ -6,7 +6,8 @@ from pvsim_controllers.converter_law import ConverterLaw
 from pvsim_controllers.interface import Ratings
 
 _MOST_TRIM = 0.6
-_LEAST_STRIDE, _LONGEST_MOVE = 0.17, 0.3  # of Voc, and s across it: a search pays for slow moves
+_LEAST_SLOPE = 0.01  # of I/V: the cells' shunts damp the filter where noise hides their slope
+_LEAST_STRIDE, _LONGEST_MOVE = 0.08, 0.3  # of Voc, and s across it: a search pays for slow moves
 _FASTEST_DAMPED = 0.6  # rad of ringing in a sample; beyond it a delay could reverse the damping
 
 
@@ -40,12 +41,12 @@ class LoopGains:
         depth: float,
         v: float,
         i: float,
-        slope: float,
+        slopes: tuple[float, float],
         load: float,
     ) -> None:
         """For a sample time (s), the duty of CCM, and the share `depth` by which DCM's is less.
 
-        The array is at `v` (V) and `i` (A), where it loses `slope` (A/V); the `load` is in Ω.
+        The array is at `v` (V) and `i` (A), with `Knee.slopes` (A/V); the `load` is in Ω.
         """
         ratings, law = self._ratings, self._law
         if (
@@ -57,12 +58,12 @@ class LoopGains:
         self._period, self._conductance = period, max(i, 0.02 * ratings.i_sc) / v
         self._into = duty if law.chops_input else 1.0
         self._off = 1 - duty if law.chops_output else 1.0
-        self._find_ringing(slope, load)
+        self._find_ringing(max(slopes[1], _LEAST_SLOPE * self._conductance), load)
         self._tune_damping(v)
         if ratings.synchronous:
             self._tune_strides()
         self._tune_pulls(depth, load)
-        self._tune_trims(slope, load)
+        self._tune_trims(slopes[0], load)
 
     def _find_ringing(self, slope: float, load: float) -> None:
         """The inductor rings with both capacitors in series, unless the load shorts the second."""

@@ -37,6 +37,7 @@ class VoltageRegulator:
         self._unmoved = 0  # samples for which the target has stood
         self._time, self._interval, self._period = inf, inf, 0.05  # s
         self._tuned_at, self._tuned_duty = -inf, 0.0
+        self._opened_at = -inf  # s, the latest sample that it answered with OFF
         self._is_discontinuous = False
         self._charging = 0  # looks for which the array is taken to be charging its capacitor
         self._mean = self._swing_mean = 0.0  # V
@@ -73,10 +74,9 @@ class VoltageRegulator:
         is_idle = target > 1.3 * ratings.v_oc
         if ratings.synchronous:
             if self._open.may_feed(target, v, i, held) or is_idle:
-                self._count = 0
+                self._count, self._opened_at = 0, m.time
                 return OFF
-            if count:
-                target = self._stride(target, v)
+            target = self._stride(target, v)
         expected = self._knee.current_at(target, v, i, arrived)
         if is_idle or target < floor:
             self._count = 0
@@ -109,10 +109,10 @@ class VoltageRegulator:
         ):
             self._tuned_at, self._tuned_duty = count, duty
             point = law.continuous(target * self._ccm.factor, expected, v_out)
-            slope = self._knee.hidden / self._knee.width
+            slopes = self._knee.slopes(min(-error, 0.0))
             light = law.discontinuous(target, expected / self._dcm.factor, v_out)
             depth = max(1 - light / max(point, 0.01), -1.0)
-            gains.tune(self._period, point, depth, target, expected, slope, load.resistance)
+            gains.tune(self._period, point, depth, target, expected, slopes, load.resistance)
         if gains.damping and not self._is_discontinuous:
             duty += gains.damping * swing + gains.stiffening * error
             duty = least if duty < least else most if duty > most else duty
@@ -142,7 +142,10 @@ class VoltageRegulator:
         """As far towards `target` (V) as one sample may go, while the array reads `v`."""
         last, gains = (self._count - 1) % LATEST, self._gains
         origin = self._targets[last]
-        if self._duties[last] >= self._ratings.duty_max and origin < v:
+        if self._count == 0:
+            was_open = self._time - self._opened_at < 1.5 * self._period
+            origin = self._open.v_oc if was_open else target
+        elif self._duties[last] >= self._ratings.duty_max and origin < v:
             origin = min(v, target)  # the last target was out of reach
         return min(max(target, origin - gains.fall), origin + gains.rise)
 
