@@ -219,6 +219,8 @@ def test_a_search_on_a_buck_asks_for_nothing_below_the_battery(name):
         ("variable-step", {"smallest_step": 0.1, "largest_step": 0.01}),
         ("fuzzy-logic", {"change_scale": -1}),
         ("fractional-voc", {"fraction": 76}),
+        ("fractional-voc", {"period": 0.01}),
+        ("fractional-voc", {"period": 0.05, "sample_time": 0.05}),
         ("particle-swarm", {"spread": 5}),
         ("grey-wolf", {"wolves": 2}),
         ("cuckoo-search", {"levy_exponent": 2}),

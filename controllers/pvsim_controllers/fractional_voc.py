@@ -24,6 +24,8 @@ class FractionalVoc:
         self.fraction, self.period = fraction, period
 
     def reset(self, ratings: Ratings, sample_time: float, rng: Generator) -> None:
+        rule = f"longer than the sample time ({sample_time:g} s)"
+        require(self.period > sample_time, "period", self.period, rule)
         self._ratings = ratings
         self._pacer = Pacer(ratings, sample_time)
         self._restart = Restart(ratings, self._pacer.noise)
