@@ -135,6 +135,11 @@ class Solver:
         # Time starts anew, and the events of many trials must not add up to a chatter.
         fill(self.run, stuck_at=-1.0, events=0, events_since=0.0)
 
+    def forget_events(self) -> None:
+        """Search for each event anew, so that no earlier trial has a say in where it lands."""
+        for mode in self._by_address.values():
+            mode.record["recalls"] = 0
+
     def serve(self, status: int) -> None:
         """Give the kernel the mode that it asked for, or raise its failure."""
         if status in _FAILURES:

@@ -93,6 +93,7 @@ class ByAnalytic:
         solver.run["time"], solver.run["last_span"], solver.applied[:] = begin, -1, math.nan
         states[self._stores] = x * self._sizes
         solver.restart(states)
+        solver.forget_events()  # a recalled one errs by too much for differences of nudges
         hold_duties(solver, before or duties)
         solver.drives["cycle"] += round(begin / self._circuit.period)
         solver.duties[:] = duties
