@@ -14,6 +14,7 @@ from pvsim.studies.bode.by_analytic import Duties
 from pvsim.studies.bode.control import Control
 from pvsim.studies.bode.outcome import Bode
 from pvsim.studies.bode.points import Point, Points, Target
+from pvsim.studies.bode.ripple_check import warn_if_switching_matters
 from pvsim.studies.inspection import Instant, seconds_at, title_at
 
 _ACROSS = (0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95)  # of Voc
@@ -62,6 +63,9 @@ def bode(
     if abs(point.i_pv) < _IDLE * points.curve.i_sc:
         warn("duty: no current flows here, so the response says nothing of the converter at work")
     others = _along_the_curve(points, duties) if across else []
+    if points.method == "averaged" and not system.converter.own:
+        working = [p for p in (point, *others) if abs(p.i_pv) >= _IDLE * points.curve.i_sc]
+        warn_if_switching_matters(scenario, seconds, channel - 1, working)
     if control.pi or designing:
         control.warn_of_timing(points.cycle)
         control.warn_if_bypassed()
