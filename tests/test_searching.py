@@ -114,7 +114,43 @@ def test_the_level_test_finds_one_deviation_and_sits_through_noise():
     assert any(test.update(level, 1) for level in rng.normal(6, 1, 40))
 
 
-def test_branch_bound_leads_the_swarm_through_a_ringing_filter():
+def test_a_false_alarm_does_not_hide_the_shift_that_follows():
+    test = LevelShift()
+    alarms = [test.update(level, 1, 1.5) for level in [0.0] * 200 + [2.0] * 4]
+    assert alarms[-1] and sum(alarms) == 1
+    assert any(test.update(2.2, 1, 1.5) for _ in range(30))
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ([1000] * 12, [1000] * 6 + [280] * 6),
+        ([1000] * 12, [1000] * 7 + [330] * 5),
+        ([620] * 4 + [110] * 8, [620] * 8 + [190] * 4),
+    ],
+)
+def test_shade_that_fades_in_or_out_is_noticed(before, after):
+    conditions = [{"irradiance": before}, {"time": 6, "ramp": 2, "irradiance": after}]
+    case = scenario(duration=16, array=STRING, conditions=conditions, sensors=NOISY)
+    assert ending(run(case)) > 0.99
+
+
+def test_a_sample_that_mixes_two_lights_does_not_start_a_second_search():
+    sensors = NOISY | {"delay": 0.48, "filter_time": 0.08}
+    case = scenario(
+        duration=30,
+        array=STRING,
+        conditions=[{"irradiance": 1000}, {"time": 20.1, "irradiance": 600}],
+        sensors=sensors,
+        controller={"sample_time": 0.16},
+    )
+    samples = run(case).samples.query("time > 20")
+    assert (samples["searching"].diff() > 0).sum() == 1
+    assert (samples["p_pv"] / samples["p_gmpp"]).mean() > 0.94
+
+
+@pytest.mark.parametrize("name", ["scan", "branch-bound"])
+def test_a_ringing_filter_hides_no_jump_and_the_swarm_is_beaten(name):
     lights = {0: [1000, 1000, 1000, 450], 2: [900, 900, 300, 300], 4: [700, 700, 700, 600]}
     resistances = {"inductor_resistance": 0.02, "switch_resistance": 1e-3, "diode_resistance": 1e-3}
     case = scenario(
@@ -127,10 +163,9 @@ def test_branch_bound_leads_the_swarm_through_a_ringing_filter():
         controller={"sample_time": 0.005},
     )
     ours, swarm = (
-        run(case, name).summary["tracking_efficiency"]
-        for name in ("branch-bound", "particle-swarm")
+        run(case, one).summary["tracking_efficiency"] for one in (name, "particle-swarm")
     )
-    assert ours > max(swarm, 0.985)
+    assert ours > max(swarm, 0.985 if name == "branch-bound" else 0.97)
 
 
 @pytest.mark.parametrize("name", SEARCHERS)

@@ -10,6 +10,10 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef enum { BB_BOOST, BB_BUCK, BB_BUCK_BOOST } bb_topology;
 
 /* The nameplates. All but the first five may be left at 0. */
@@ -120,7 +124,7 @@ typedef struct {
     bb_ratings ratings;
 
     /* searching.py */
-    bb_point held;
+    bb_point held, held_before;
     float move[2], promptness;
     int32_t age, timed_moves, tries;
 
@@ -136,7 +140,7 @@ typedef struct {
     int32_t lookout_count, lookout, watched, unsettled;
     uint32_t began, searched, planned, looked, credited;
     float due, look_wait, follow_up; /* s after planned, looked and searched */
-    float credit, look_cost, sun, bright, v_home, i_at_home, i_home, current, relief;
+    float thrift, credit, look_cost, sun, bright, v_home, i_at_home, i_home, current, relief;
 
     bb_level_shift hint;
     bb_restart restart;
@@ -153,6 +157,10 @@ bool branch_bound_init(branch_bound *t, const bb_ratings *ratings, float sample_
 /* Give it each sample (V, A, V); it returns the array's voltage (V) to hold until the next.
  * Above 1.3 v_oc that means: let the converter rest. */
 float branch_bound_step(branch_bound *t, float v_pv, float i_pv, float v_out);
+
+#ifdef __cplusplus
+}
+#endif
 
 #ifndef BRANCH_BOUND_HEADER
 
@@ -662,6 +670,20 @@ static bool bounds_add(bb_bounds *b, float v, float i, float apart)
     return true;
 }
 
+/* Drops the best point, which a later one has belied, for the best of the rest. */
+static void bounds_forget(bb_bounds *b, bb_point *best)
+{
+    bb_point *points = b->points;
+    int32_t place = 0, top = 0;
+    while (place < b->count - 1 && (points[place].v != best->v || points[place].i != best->i))
+        place++;
+    for (b->count--; place < b->count; place++)
+        points[place].v = points[place + 1].v, points[place].i = points[place + 1].i;
+    for (int32_t n = 1; n < b->count; n++)
+        if (points[n].v * points[n].i > points[top].v * points[top].i) top = n;
+    best->v = points[top].v, best->i = points[top].i;
+}
+
 /* Leaves out the voltages that a duty limit keeps out of reach. */
 static void bounds_give_up(bb_bounds *b, float asked, float reached)
 {
@@ -704,6 +726,9 @@ static float next_probe(const bb_bounds *b, float power, float stride, const flo
 
 #define BOUNDS_SURE 6.0f /* log-likelihoods at which a rise and a fall are believed */
 #define SURE_DOWN 9.0f
+#define DOUBTFUL_SHIFT 2.5f /* deviations, below which a shift may be noise after all */
+#define BELIEVED 0.3f /* the share of such a shift that is taken over */
+#define KEPT 20       /* readings of the old mean */
 
 static void level_shift_restart(bb_level_shift *s)
 {
@@ -726,6 +751,12 @@ static bool level_shift_update(bb_level_shift *s, float level, float deviation, 
     s->up = max(s->up + size * (residual - size / 2), 0);
     s->down = max(s->down - 0.5f * (residual + 0.25f), 0);
     if (s->up < BOUNDS_SURE && s->down < SURE_DOWN) return false;
+    float shift = s->recent - s->mean;
+    if (magnitude(shift) < DOUBTFUL_SHIFT * deviation && s->seen > KEPT) {
+        /* Noise may have raised the alarm, and would then hide a true shift that follows. */
+        s->mean += BELIEVED * shift, s->seen = KEPT, s->up = s->down = 0;
+        return true;
+    }
     s->origin += s->recent;
     level_shift_restart(s);
     s->seen = 4;
@@ -771,16 +802,20 @@ static bool has_arrived(const branch_bound *t)
     return t->age > t->pacer.delay && magnitude(t->m.v - t->reference) < near;
 }
 
-/* Whether the light has changed at a stroke since the climb's last reading. */
-static bool jumped(const branch_bound *t, float jump)
+static bool differs(const branch_bound *t, const bb_point *earlier, float jump)
 {
-    if (!has_current(t)) return true;
-    float change = ln(t->m.i / t->held.i), move = ln(t->m.v / t->held.v);
+    float change = ln(t->m.i / earlier->i), move = ln(t->m.v / earlier->v);
     if (magnitude(change + move) < jump && magnitude(change) < jump) return false;
     /* Along one curve the current can only move against the voltage. */
     float own_move = change * move < 0 ? 6 * magnitude(move) : -magnitude(move);
-    float noise = t->pacer.noise.current / min(t->held.i, t->m.i);
+    float noise = t->pacer.noise.current / min(earlier->i, t->m.i);
     return magnitude(change) > jump + own_move + 6 * max(noise, t->climb.noise);
+}
+
+/* Whether the light has changed at a stroke since one of the climb's last two readings. */
+static bool jumped(const branch_bound *t, float jump)
+{
+    return !has_current(t) || differs(t, &t->held, jump) || differs(t, &t->held_before, jump);
 }
 
 static float climb_on(branch_bound *t)
@@ -790,6 +825,7 @@ static float climb_on(branch_bound *t)
     t->each_sample = pipelines(t);
     if (t->each_sample || t->has_reading) {
         const bb_reading *reading = t->each_sample ? &sample : &p->reading;
+        t->held_before.v = t->held.v, t->held_before.i = t->held.i;
         t->held.v = reading->v_pv, t->held.i = reading->i_pv;
         climb_step(&t->climb, reading, t->each_sample ? p->delay : 0);
     }
@@ -816,6 +852,7 @@ static float climb_on(branch_bound *t)
 
 #define OWN_PEAK 0.92f /* of a peak's voltage, down to which the climb has seen */
 #define RIVAL 0.85f    /* of the power, from which a lookout is visited after a drift */
+#define MOVED 0.03f    /* of the current, from which the light may be changing still */
 #define SETTLING 8     /* readings, like the next */
 #define STEADY 100
 #define LEAST_NOISE 3e-4f /* of the power */
@@ -836,6 +873,8 @@ static float climb_on(branch_bound *t)
 #define CLEAR 4.0f         /* by which a hint as large as the noise lengthens that */
 #define MOST_WAIT 12.0f    /* and at most */
 #define USUAL_SAMPLE 0.05f /* s; with longer ones a hint comes late */
+#define MOST_THRIFT 2.5f   /* by which a costly search lengthens the wait for a follow-up */
+#define TRUSTED 4.999f     /* s of steady readings, after which a hint of lifting shade is free */
 #define FOLLOW_UP 1.4999f  /* s to the first check after a drift; each further wait doubles */
 
 static float v_even(const branch_bound *t)
@@ -877,6 +916,7 @@ static void remember(branch_bound *t)
     bool unhidden = is_afresh(t) || t->bright < (t->even ? SUDDEN : FLAT) * i_peak;
     bool flat = brightest < FLAT * i_peak + margin(t);
     t->even = flat && unhidden && t->scope != BB_RISE && !bypasses(t, v_peak);
+    if (is_afresh(t) && t->even) t->bright = brightest;
     if (is_check(t) && bypasses(t, t->first.v)) return;
 
     /* Just beyond the peak's cliff conduct the brightest of the bypassed modules, and far
@@ -896,6 +936,7 @@ static void remember(branch_bound *t)
 static void plan(branch_bound *t, float cost)
 {
     t->searched = t->now;
+    t->thrift = clamp(square_root(cost / USUAL_COST), 1, MOST_THRIFT);
     if (is_afresh(t)) {
         float longest = t->even ? t->period : t->period / 3;
         t->planned = t->now, t->due = about(t, min(longest, 5 + cost / SEARCH_BUDGET));
@@ -926,6 +967,8 @@ static float end_search(branch_bound *t)
     } else {
         climb_start(&t->climb, t->best.v);
         level_shift_restart(&t->hint);
+        if (is_check(t) && magnitude(t->first.i - t->i_home) > MOVED * t->first.i)
+            t->follow_up = FOLLOW_UP;
         t->v_home = t->i_home = 0;
     }
     t->searching = t->each_sample = false, t->tries = 0, t->phase = BB_RETURNING;
@@ -935,14 +978,20 @@ static float end_search(branch_bound *t)
 /* ---- probing.py: probes where the bounds leave a doubt, as fast as the plant allows ---- */
 
 #define BOLD_STRIDE 0.4f /* of a gap, after a probe that raised the power */
+#define BELIED 0.04f     /* of the best point's current, by which a later one may fall short */
 #define BRIGHTER 1.4f    /* than a current which shows that the assumed highest was too low */
 
 static void take(branch_bound *t, bool probed)
 {
     float power = t->m.v * t->m.i;
     t->energy += power * t->sample_time;
-    bool added = bounds_add(&t->bounds, t->m.v, t->m.i, probed ? 0 : t->bounds.narrowest);
-    if (added && power > t->best.v * t->best.i) {
+    bool near = magnitude(t->m.v - t->best.v) < t->bounds.narrowest;
+    bool belied = near && t->m.i < (1 - BELIED) * t->best.i - 6 * t->pacer.noise.current;
+    bool added = bounds_add(&t->bounds, t->m.v, t->m.i, probed || belied ? 0 : t->bounds.narrowest);
+    if (added && belied) { /* the light has changed since, or a filter had mixed two samples */
+        bounds_forget(&t->bounds, &t->best);
+        t->improved = true, t->stride = BOLD_STRIDE;
+    } else if (added && power > t->best.v * t->best.i) {
         t->best.v = t->m.v, t->best.i = t->m.i;
         t->improved = true, t->stride = BOLD_STRIDE;
     }
@@ -1081,7 +1130,6 @@ static float glancing(branch_bound *t)
 static float search(branch_bound *t)
 {
     t->searching = true, t->began = t->now;
-    t->bright *= decay(since(t, t->searched) / (t->even ? EVEN_MEMORY : SHADED_MEMORY));
     first_bounds(t);
     t->first.v = t->best.v = t->m.v, t->first.i = t->best.i = t->m.i;
     t->improved = false, t->energy = 0, t->lookout = 0;
@@ -1104,6 +1152,26 @@ static float end_watch(branch_bound *t, bb_scope scope)
     if (has_current(t)) return search(t);
     t->phase = BB_FINDING_CURRENT;
     return finding_current(t);
+}
+
+/* Keeps the highest current of late, which fades over the time `elapsed` (s). */
+static void follow_light(branch_bound *t, float elapsed)
+{
+    float faded = t->bright * decay(elapsed / (t->even ? EVEN_MEMORY : SHADED_MEMORY));
+    t->bright = max(faded, t->current);
+    if (t->even && faded > SUDDEN * t->current + margin(t))
+        t->even = false, t->follow_up = FOLLOW_UP;
+}
+
+/* Takes a small shift of the power as a hint that the light has changed elsewhere. */
+static void take_hint(branch_bound *t)
+{
+    int32_t seen = t->hint.seen;
+    float deviation = (t->climb.level_noise + LEAST_NOISE) * (t->even ? 1.3f : 1);
+    if (!level_shift_update(&t->hint, t->climb.level, deviation, t->relief)) return;
+    /* A shift in even light is a ramp, unless it ends a steady spell. */
+    t->hinted = t->hinted || seen > STEADY || !t->even;
+    if (t->relief > 0 && (float)seen * t->sample_time > TRUSTED) t->credit = max(t->credit, 1e-5f);
 }
 
 static void settle(branch_bound *t)
@@ -1145,7 +1213,7 @@ static bb_scope scheduled(branch_bound *t)
         float wait = t->look_wait * min(1 + CLEAR * clarity, MOST_WAIT) * DIODE_RELIEF / t->relief;
         return t->look_now || since(t, t->looked) >= wait ? BB_ABOVE : BB_NO_SEARCH;
     }
-    if (t->even || since(t, t->searched) < t->follow_up) return BB_NO_SEARCH;
+    if (t->even || since(t, t->searched) < t->follow_up * t->thrift) return BB_NO_SEARCH;
     t->follow_up *= 2;
     t->bright = max(t->bright, 0.9f * t->sun);
     return BB_BELOW;
@@ -1153,18 +1221,14 @@ static bb_scope scheduled(branch_bound *t)
 
 static float watch(branch_bound *t)
 {
-    const bb_climb *climb = &t->climb;
     if (!has_current(t)) return end_watch(t, BB_ALL);
     count_up(&t->watched);
     t->credit = min(t->credit + HINT_BUDGET * since(t, t->credited), MOST_CREDIT);
-    t->current += 0.3f * (t->m.i - t->current), t->credited = t->now;
+    t->current += 0.3f * (t->m.i - t->current);
+    follow_light(t, since(t, t->credited));
+    t->credited = t->now;
     if (t->watched == SETTLING) settle(t);
-    if (t->watched > t->unsettled) {
-        bool steady = t->hint.seen > STEADY; /* a shift in even light is otherwise a ramp */
-        float deviation = (climb->level_noise + LEAST_NOISE) * (t->even ? 1.3f : 1);
-        if (level_shift_update(&t->hint, climb->level, deviation, t->relief))
-            t->hinted = t->hinted || steady || !t->even;
-    }
+    if (t->watched > t->unsettled) take_hint(t);
     bb_scope scope = t->watched >= SETTLING ? drifted(t) : BB_NO_SEARCH;
     if (scope == BB_NO_SEARCH) scope = scheduled(t);
     return scope == BB_NO_SEARCH ? climb_on(t) : end_watch(t, scope);
@@ -1175,7 +1239,7 @@ static float returning(branch_bound *t)
     float v_peak = t->best.v, i_peak = t->best.i;
     if (t->tries++ < PATIENCE && !has_arrived(t)) /* the regulator may need another try */
         return t->climb.reference;
-    t->held.v = v_peak, t->held.i = i_peak;
+    t->held.v = t->held_before.v = v_peak, t->held.i = t->held_before.i = i_peak;
     t->repeats = !t->repeats && min(v_peak, i_peak) > 0 && jumped(t, 0.12f);
     if (t->repeats) return end_watch(t, BB_JUMP); /* the light changed during the search */
     t->relief = bypasses(t, v_peak) ? DIODE_RELIEF * (v_even(t) / v_peak - 1) : 0;

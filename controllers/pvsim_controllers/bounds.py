@@ -10,6 +10,8 @@ Point = tuple[float, float]  # V, A
 _MOST_POINTS = 64
 _FIRST_RANK = 0.5  # the first gap's ceiling is assumed and its probe costly, so it can wait
 _SURE, _SURE_DOWN = 6.0, 9.0  # log-likelihoods at which a rise and a fall are believed
+_DOUBTFUL_SHIFT = 2.5  # deviations, below which a shift may be noise after all
+_BELIEVED, _KEPT = 0.3, 20  # the share of such a shift that is taken over; readings of the old mean
 _WIDE = 0.6  # no probe goes below this share of a gap's upper end
 _SPREAD = 5.0  # between probes that are under way together, in units of `narrowest`
 
@@ -41,6 +43,11 @@ class Bounds:
             return False
         self.points.insert(place, (v, i))
         return True
+
+    def forget(self, point: Point) -> Point:
+        """Drop a point that a later one has belied, and return the best of the rest."""
+        self.points.remove(point)
+        return max(self.points, key=lambda other: other[0] * other[1])
 
     def give_up(self, asked: float, reached: float) -> None:
         """Leave out the voltages (V) that a duty limit keeps out of reach."""
@@ -114,5 +121,11 @@ class LevelShift:
         self._down = max(self._down - 0.5 * (residual + 0.25), 0.0)
         if self._up < _SURE and self._down < _SURE_DOWN:
             return False
-        self._mean, self._up, self._down, self.seen = self._recent, 0.0, 0.0, 4
+        self._up = self._down = 0.0
+        shift = self._recent - self._mean
+        if abs(shift) < _DOUBTFUL_SHIFT * deviation and self.seen > _KEPT:
+            # Noise may have raised the alarm, and would then hide a true shift that follows.
+            self._mean, self.seen = self._mean + _BELIEVED * shift, _KEPT
+        else:
+            self._mean, self.seen = self._recent, 4
         return True

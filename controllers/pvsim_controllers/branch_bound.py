@@ -29,6 +29,7 @@ _DIODE_RELIEF = 0.003  # of the bypassed voltage, which their diodes drop less w
 _KNEE = 0.08  # of the voltage, over which the current falls to nothing at the steepest
 _OWN_PEAK = 0.92  # of a peak's voltage, down to which the climb has seen
 _RIVAL = 0.85  # of the power, from which a lookout is visited whenever the light has drifted
+_MOVED = 0.03  # of the current; if it did so before a check, the light may be changing still
 _SETTLING = 8  # readings
 _STEADY = 100  # readings without a shift, after which one in even light is worth a check
 _LEAST_NOISE = 3e-4  # of the power
@@ -43,6 +44,8 @@ _USUAL_COST = 0.035  # of a look, for which the next wait (s) holds; it goes wit
 _LOOK_WAIT = 6.0  # with half of the modules bypassed, and no hint to rely on
 _CLEAR, _MOST_WAIT = 4.0, 12.0  # by which a hint as large as the noise lengthens that; at most
 _USUAL_SAMPLE = 0.05  # s; with longer ones a hint comes late
+_MOST_THRIFT = 2.5
+_TRUSTED = 4.999  # s of steady readings, after which a hint of lifting shade needs no credit
 _FOLLOW_UP = 1.4999  # s, between samples, to the first check after a drift; each next wait doubles
 
 
@@ -83,6 +86,7 @@ class BranchBound(ProbingTracker):
         self._v_home = self._i_at_home = self._i_home = 0.0
         self._searched = self._due = self._looked = self._look_wait = 0.0  # s
         self._follow_up = inf  # s from one check to the next, after the light has drifted
+        self._thrift = 1.0  # by which that is lengthened, for the last search's cost
 
     @property
     def _margin(self) -> float:
@@ -104,15 +108,14 @@ class BranchBound(ProbingTracker):
 
     def _search(self, m: Measurement) -> Steps:
         scope, began, first = self._scope, m.time, (m.v_pv, m.i_pv)
-        memory = _EVEN_MEMORY if self._even else _SHADED_MEMORY
-        self._bright *= exp((self._searched - began) / memory)
         bounds = self._first_bounds(first, scope)
         self._begin_probing(first)
         if scope is Scope.ABOVE:
             m = yield from self._look(m, bounds)
         m = yield from self._rule_out(m, bounds, self.tolerance, _BRIGHTEST * self._ratings.i_sc)
 
-        stays = self._best is first and scope in (Scope.BELOW, Scope.ABOVE)
+        is_check = scope in (Scope.BELOW, Scope.ABOVE)
+        stays = self._best is first and is_check
         self._remember(bounds, scope, first)
         self._plan(scope, first, m.time, self._cost(m.time - began))
         if stays:
@@ -121,6 +124,8 @@ class BranchBound(ProbingTracker):
         else:
             self._climb.start(self._best[0])
             self._hint.restart()
+            if is_check and abs(first[1] - self._i_home) > _MOVED * first[1]:
+                self._follow_up = _FOLLOW_UP
             self._v_home = self._i_home = 0.0
         return m
 
@@ -172,6 +177,8 @@ class BranchBound(ProbingTracker):
         unhidden = afresh or self._bright < (_SUDDEN if self._even else _FLAT) * i_peak
         flat = brightest < _FLAT * i_peak + self._margin
         self._even = flat and unhidden and scope is not Scope.RISE and not self._bypasses(v_peak)
+        if afresh and self._even:
+            self._bright = brightest
         if scope in (Scope.BELOW, Scope.ABOVE) and self._bypasses(first[0]):
             return
         # Just beyond the peak's cliff conduct the brightest of the bypassed modules, and far
@@ -184,6 +191,7 @@ class BranchBound(ProbingTracker):
     def _plan(self, scope: Scope, first: Point, time: float, cost: float) -> None:
         """Set the next searches' times by what this one has cost."""
         self._searched = time
+        self._thrift = min(max(sqrt(cost / _USUAL_COST), 1.0), _MOST_THRIFT)
         if scope in (Scope.ALL, Scope.JUMP):
             longest = self.period if self._even else self.period / 3
             self._due = time + self._about(min(longest, 5 + cost / _SEARCH_BUDGET))
@@ -200,7 +208,8 @@ class BranchBound(ProbingTracker):
         self._hinted = False
 
     def _watch(self, m: Measurement) -> Steps:
-        climb, v_peak, self._held = self._climb, self._best[0], self._best
+        v_peak = self._best[0]
+        self._held = self._held_before = self._best
         self._scope = Scope.JUMP
         self._repeats = not self._repeats and min(self._best) > 0 and self._jumped(m, 0.12)
         if self._repeats:
@@ -212,14 +221,13 @@ class BranchBound(ProbingTracker):
         while self._has_current(m):
             age += 1
             self._credit = min(self._credit + _HINT_BUDGET * (m.time - time), _MOST_CREDIT)
-            current, time = current + 0.3 * (m.i_pv - current), m.time
+            current += 0.3 * (m.i_pv - current)
+            self._follow_light(current, m.time - time)
+            time = m.time
             if age == _SETTLING:
                 self._settle(current)
             if age > unsettled:
-                steady = self._hint.seen > _STEADY  # a shift in even light is otherwise a ramp
-                deviation = (climb.level_noise + _LEAST_NOISE) * (1.3 if self._even else 1.0)
-                if self._hint.update(climb.level, deviation, relief):
-                    self._hinted = self._hinted or steady or not self._even
+                self._take_hint(relief)
             scope = self._drifted(current) if age >= _SETTLING else None
             if scope := scope or self._scheduled(time, relief):
                 self._scope = scope
@@ -229,6 +237,23 @@ class BranchBound(ProbingTracker):
                 break
         self._scope = Scope.JUMP if self._has_current(m) else Scope.ALL
         return m
+
+    def _follow_light(self, current: float, elapsed: float) -> None:
+        """Keep the highest current (A) of late, which fades over the time `elapsed` (s)."""
+        faded = self._bright * exp(-elapsed / (_EVEN_MEMORY if self._even else _SHADED_MEMORY))
+        self._bright = faded if faded > current else current
+        if self._even and faded > _SUDDEN * current + self._margin:
+            self._even, self._follow_up = False, _FOLLOW_UP
+
+    def _take_hint(self, relief: float) -> None:
+        """Take a small shift of the power as a hint that the light has changed elsewhere."""
+        seen = self._hint.seen
+        deviation = (self._climb.level_noise + _LEAST_NOISE) * (1.3 if self._even else 1.0)
+        if self._hint.update(self._climb.level, deviation, relief):
+            # A shift in even light is a ramp, unless it ends a steady spell.
+            self._hinted = self._hinted or seen > _STEADY or not self._even
+            if relief and seen * self._sample_time > _TRUSTED:
+                self._credit = max(self._credit, 1e-5)
 
     def _settle(self, current: float) -> None:
         if not self._v_home:
@@ -268,7 +293,7 @@ class BranchBound(ProbingTracker):
             clarity *= clarity * min(_USUAL_SAMPLE / self._sample_time, 1.0) ** 2
             wait = self._look_wait * min(1 + _CLEAR * clarity, _MOST_WAIT) * _DIODE_RELIEF / relief
             return Scope.ABOVE if time >= self._looked + wait else None
-        if self._even or time < self._searched + self._follow_up:
+        if self._even or time < self._searched + self._follow_up * self._thrift:
             return None
         self._follow_up *= 2
         self._bright = max(self._bright, 0.9 * self._sun)

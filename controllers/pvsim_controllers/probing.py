@@ -6,6 +6,7 @@ from pvsim_controllers.searching import SearchingTracker, Steps, Wait
 
 _MOST_PROBES = 30
 _BOLD_STRIDE = 0.4  # of a gap, after a probe that raised the power
+_BELIED = 0.04  # of the best point's current, by which a later sample there may fall short
 _BRIGHTER = 1.4  # than a current which shows that the assumed highest was too low
 
 
@@ -82,6 +83,11 @@ class ProbingTracker(SearchingTracker):
     def _take(self, m: Measurement, bounds: Bounds, probed: bool) -> None:
         power = m.v_pv * m.i_pv
         self._energy += power * self._sample_time
-        new = bounds.add(m.v_pv, m.i_pv, 0.0 if probed else bounds.narrowest)
-        if new and power > self._best[0] * self._best[1]:
+        (v_best, i_best), noise = self._best, self._pacer.current_noise
+        near = abs(m.v_pv - v_best) < bounds.narrowest
+        belied = near and m.i_pv < (1 - _BELIED) * i_best - 6 * noise
+        new = bounds.add(m.v_pv, m.i_pv, 0.0 if probed or belied else bounds.narrowest)
+        if new and belied:  # the light has changed since, or a filter had mixed two samples
+            self._best = bounds.forget(self._best)
+        elif new and power > self._best[0] * self._best[1]:
             self._best = (m.v_pv, m.i_pv)

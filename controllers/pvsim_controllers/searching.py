@@ -48,7 +48,7 @@ class SearchingTracker:
         self._v_oc = ratings.v_oc  # at today's temperature, as far as is known
         self._wait = Wait.SAMPLE
         self._reading: Reading | None = None  # the pacer's at this sample
-        self._held = (0.0, 0.0)  # V and A of the climb's last reading
+        self._held = self._held_before = (0.0, 0.0)  # V and A of the climb's last two readings
         self._reference, self._age = nan, 0
         self._timed_moves, self._move, self._promptness = 0, (0.0, 0.0), 0.4
         self.signals = {"searching": 0.0}
@@ -104,6 +104,7 @@ class SearchingTracker:
     def _watch(self, m: Measurement) -> Steps:
         """Climb until it is time to search, or the current stops."""
         due, found = m.time + self._about(self.period), m.v_pv * m.i_pv
+        self._held = self._held_before = m.v_pv, m.i_pv
         while self._has_current(m) and m.time < due:
             if abs(log(m.v_pv * m.i_pv / found)) > self.drift + 8 * self._climb.noise:
                 break
@@ -136,7 +137,7 @@ class SearchingTracker:
             reading = Reading(m.time, m.v_pv, m.i_pv, m.v_out, m.i_out, asked=pacer.cause)
             reading.voltage_noise, reading.current_noise = pacer.voltage_noise, pacer.current_noise
         if reading:
-            self._held = reading.v_pv, reading.i_pv
+            self._held_before, self._held = self._held, (reading.v_pv, reading.i_pv)
             self._climb.step(reading, lag)
         return self._climb.reference
 
@@ -163,10 +164,16 @@ class SearchingTracker:
         return self._age > self._pacer.delay and abs(m.v_pv - self._reference) < near
 
     def _jumped(self, m: Measurement, jump: float) -> bool:
-        """Whether the light has changed at a stroke since the climb's last reading."""
-        if not self._has_current(m):
+        """Whether the light has changed at a stroke since one of the climb's last two readings.
+
+        A mean or a filter can split one stroke between two readings.
+        """
+        if not self._has_current(m) or self._differs(m, self._held, jump):
             return True
-        v, i = self._held
+        return self._differs(m, self._held_before, jump)
+
+    def _differs(self, m: Measurement, earlier: tuple[float, float], jump: float) -> bool:
+        v, i = earlier
         change, move = log(m.i_pv / i), log(m.v_pv / v)
         if abs(change + move) < jump and abs(change) < jump:
             return False
