@@ -114,3 +114,16 @@ def test_it_builds_for_a_cortex_m0_on_single_precision_alone(tmp_path):
     assert ("T", "__aeabi_fmul") in symbols
     assert not [name for _, name in symbols if re.match(r"__aeabi_(c?d|\w+2d)|__\w+df", name)]
     assert not [name for kind, name in symbols if kind in "bBdD"]  # all state is the caller's
+
+
+def test_a_cpp_program_links_with_it(tmp_path):
+    main = tmp_path / "main.cpp"
+    main.write_text(
+        f'#define BRANCH_BOUND_HEADER\n#include "{SOURCE}"\n'
+        "int main() { static branch_bound t; bb_ratings r = {22.3f, 5.9f, 18.2f};\n"
+        "return !branch_bound_init(&t, &r, 0.02f, 1) || branch_bound_step(&t, 20, 0, 12) <= 0; }\n"
+    )
+    compile_c = ["cc", "-c", "-DBRANCH_BOUND_NO_PVSIM", SOURCE, "-o", tmp_path / "tracker.o"]
+    subprocess.run(compile_c, check=True)
+    subprocess.run(["c++", main, tmp_path / "tracker.o", "-o", tmp_path / "main"], check=True)
+    assert subprocess.run([tmp_path / "main"]).returncode == 0
