@@ -147,3 +147,20 @@ def test_ringing_that_looks_slow_to_the_samples_leaves_no_error(seed):
     rig = plant(5.1e-3, 2, sensors, array={"series": 4}, **tables)
     v = follow(rig, [125] * 100 + [119] * 100 + [98] * 300)
     assert v[-100:].reshape(2, 50).mean(axis=1) == pytest.approx(98, rel=3e-3)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.02])
+def test_a_slow_synchronous_converter_starts_again_after_resting(noise):
+    # Sampled this fast, the first step from open circuit is too short to draw any current.
+    case = pvsim.Scenario(
+        module=MODULE,
+        duration=1.4,
+        score_from=1.3,
+        converter={"type": "buck", "synchronous": True}
+        | {"inductance": 3e-3, "input_capacitance": 1e-2},
+        load={"type": "battery"},
+        conditions=[{"irradiance": 400}],
+        sensors={"voltage_noise": noise, "delay": 2e-4},
+        controller={"name": "fractional-voc", "sample_time": 1e-4, "period": 0.7},
+    )
+    assert pvsim.simulate(case, engine="analytic").summary["tracking_efficiency"] > 0.97

@@ -193,6 +193,8 @@ class OpenCircuit:
 
     def __init__(self, ratings: Ratings) -> None:
         self._i_sc, self._knee = ratings.i_sc, 0.07 * ratings.v_oc
+        # V below it from which to start: a target any nearer would pass for the load's feeding.
+        self.margin = 0.3 * self._knee
         self.v_oc = self._v = self._i = 0.0
         self._fed = 0.0  # V at which the load may have fed the array
         self._doubted = 0  # samples for which a reading may still be of that

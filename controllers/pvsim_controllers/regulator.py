@@ -144,7 +144,7 @@ class VoltageRegulator:
         origin = self._targets[last]
         if self._count == 0:
             was_open = self._time - self._opened_at < 1.5 * self._period
-            origin = self._open.v_oc if was_open else target
+            origin = self._open.v_oc - self._open.margin if was_open else target
         elif self._duties[last] >= self._ratings.duty_max and origin < v:
             origin = min(v, target)  # the last target was out of reach
         return min(max(target, origin - gains.fall), origin + gains.rise)
