@@ -8,16 +8,14 @@ import typer
 import pvsim
 from pvsim.cli import options
 from pvsim.cli.interrupts import interruptible
-from pvsim.cli.printing import print_differences, print_json, print_table, stress_lines
+from pvsim.cli.printing import print_differences, print_json
+from pvsim.cli.run_summary import print_summary
 from pvsim.cli.saving import save
 from pvsim.errors import SimulationError
-from pvsim.results.text import backflow, percent, short_name, si, wall_time
 from pvsim.terminal import progress
 
 if TYPE_CHECKING:
-    from pvsim.report.outcomes import Result
-
-_EVENTS_SHOWN = 20
+    pass
 
 
 def run(
@@ -73,76 +71,6 @@ def run(
     if json:
         print_json(result.summary | {"files": files})
     else:
-        _print_summary(result)
+        print_summary(result)
         print_differences(result.scenario)
         print(f"\nWrote {', '.join(file.name for file in files)} to {folder}")
-
-
-def _print_summary(result: "Result") -> None:
-    from pvsim.report.battery_text import SETTLING_NOTE, battery_rows, efficiency_rows, is_limited
-    from pvsim.report.converter_text import converter_rows
-    from pvsim.report.loss_text import has_shade_or_mismatch, loss_rows, optimiser_text
-    from pvsim.report.run_text import array_texts, clamping, load_text, settling_rows, span_text
-
-    summary, system, scale = result.summary, result.scenario.system, result._timescale
-    rated, parts, load = system.rated, system.converter, system.load
-    first, *further = array_texts(system).items()
-    limited = is_limited(summary)
-    efficiencies = [(name, f"{value:<10} {why}") for name, value, why in efficiency_rows(result)]
-    plain = "Tracking efficiency", percent(summary["tracking_efficiency"])
-    inner = result.scenario.inner and summary["scenario"]["controller"]["inner"]
-    controller = summary["controller"]
-    if result.scenario.generated_files():
-        controller = short_name(controller)
-    print_table(
-        [
-            first,
-            (
-                "",
-                f"rated {si(rated.p_mp, 'W')} at {si(rated.v_mp, 'V')}, Voc {si(rated.v_oc, 'V')}",
-            ),
-            *further,
-            *converter_rows(parts),
-            ("Load", load_text(load)),
-            ("Controller", f"{controller}, every {system.sample_time:g} s"),
-            *([("Inner loop", "{name}, every {sample_time:g} s".format(**inner))] if inner else []),
-            (
-                "Run",
-                f"{span_text(result)} on {summary['versions']['engine']} "
-                f"in {wall_time(summary['wall_time'])}",
-            ),
-            ("", ""),
-            (
-                "Energy",
-                " of ".join(scale.energy(summary[k]) for k in ("energy", "energy_available")),
-            ),
-            *(efficiencies if limited else [plain]),
-            ("Converter efficiency", percent(summary["converter_efficiency"])),
-            *((name, f"{value:<10} {why}".strip()) for name, value, why in battery_rows(result)),
-        ]
-    )
-    print()
-    if has_shade_or_mismatch(summary):
-        print_table(loss_rows(summary, scale))
-        print("", *optimiser_text(summary, scale), "", sep="\n")
-    rows = settling_rows(summary, scale, _EVENTS_SHOWN)
-    print_table([list(rows[0]), *(list(row.values()) for row in rows)])
-    if (more := len(summary["events"]) - _EVENTS_SHOWN) > 0:
-        print(f"... and {more} more changes, in summary.json")
-    if limited:
-        print(SETTLING_NOTE)
-    for line in stress_lines(summary):
-        key = "hottest_cell_time" if "hottest" in line else "bypass_diodes_time"
-        when = f" ({scale.moment(summary[key])})" if scale.is_long else ""
-        print(f"At worst{when}, {line}.")
-    if reason := backflow([summary["tracking_efficiency"]]):
-        print(f"\n{reason}")
-    if clamped := clamping(result):
-        print(f"\n{clamped}")
-    if (stride := summary["sample_stride"]) > 1:
-        print(
-            f"\nThe samples, and the settling times, keep one in {stride} (solver.sample_points)."
-        )
-    if (until := summary["waveforms_thinned_until"]) is not None:
-        when = scale.moment(until)
-        print(f"\nWaveforms before {when} keep only their extremes (solver.waveform_points).")
