@@ -26,8 +26,11 @@ class InputError(PvsimError):
 class SimulationError(PvsimError):
     """A simulation could not start or finish. The command line exits with status 1.
 
-    `time` is the simulated time reached in s, and `partial` the `Result` up to there;
-    both are None if the simulation never started.
+    `partial` is the `Result` up to there, or None if the simulation never started.
+
+    Args:
+        reason: What went wrong.
+        time: The simulated time reached (s), or None if the simulation never started.
     """
 
     def __init__(self, reason: str, time: float | None = None) -> None:

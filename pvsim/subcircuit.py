@@ -64,7 +64,7 @@ class Subcircuit:
 
 @dataclass(frozen=True)
 class Switch:
-    """A maker's MOSFET, with the ports drain, gate and source, and its driver."""
+    """A vendor's MOSFET, with the ports drain, gate and source, and its driver."""
 
     subcircuit: Subcircuit
     gate_voltage: float  # V against the source; negative for a P channel

@@ -74,14 +74,22 @@ class Ratings:
 
 @dataclass(slots=True)
 class VoltageReference:
-    """An answer that asks for an array voltage (V) instead of a duty cycle."""
+    """An answer that asks for an array voltage instead of a duty cycle.
+
+    Args:
+        voltage: The set point of the voltage regulator or the inner loop (V).
+    """
 
     voltage: float
 
 
 @dataclass(slots=True)
 class CurrentReference:
-    """An answer that asks an inner loop for a current (A)."""
+    """An answer that asks an inner loop for a current.
+
+    Args:
+        current: The inner loop's set point (A).
+    """
 
     current: float
 

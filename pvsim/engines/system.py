@@ -79,7 +79,7 @@ class System:
 
 
 def diode_models(array: Array) -> list[Subcircuit]:
-    """The makers' models of the array's diodes."""
+    """The vendor models of the array's diodes."""
     return [diode.model for diode in array.diodes.values() if diode.model]
 
 

@@ -40,8 +40,12 @@ class Plant:
     """A scenario's circuit, sensors and inner loop, stepped one sample at a time.
 
     `measurement` is the latest reading, at first the one at t = 0. `done` turns true at the
-    scenario's duration. `inner` is an object to run in place of `[controller.inner]`'s own.
-    Use it in a `with` block, or call `close`.
+    scenario's duration. Use it in a `with` block, or call `close`.
+
+    Args:
+        scenario: A `Scenario`, a shipped name, or the path of a scenario or a Simulink model.
+        engine: `"ngspice"` or `"analytic"`.
+        inner: An object to run as the inner loop, in place of `[controller.inner]`'s own.
     """
 
     def __init__(
@@ -82,9 +86,16 @@ class Plant:
                 self._inner.task.finish()
 
     def step(self, command: Command) -> Measurement:
-        """Hold a duty, one for each channel, a reference or OFF for a sample; read the sensors.
+        """Hold a command for one sample, and read the sensors.
 
         If the duration ends between two samples, the last step stops there and takes no reading.
+
+        Args:
+            command: A duty cycle (0 to 1), one for each channel, a `VoltageReference` (V), a
+                `CurrentReference` (A) or `OFF`.
+
+        Returns:
+            The readings: `time` (s), `v_pv` and `v_out` (V), `i_pv` and `i_out` (A).
         """
         if self.done or self._closed:
             why = "reached the scenario's duration" if self.done else "been closed"

@@ -27,11 +27,20 @@ def simulate(
     progress: Progress = None,
     inner: Controller | None = None,
 ) -> Result:
-    """Run a scenario with its own controller, another by name, or a controller object.
+    """Run the array, the converter and a controller in a closed loop.
 
-    `inner` is an object to run as the inner loop. `progress` is called with the simulated time (s)
-    after each sample, or each batch of compiled ones. A run that stops early raises
-    `SimulationError`, or `KeyboardInterrupt`, with the samples so far as `partial`.
+    Args:
+        scenario: A `Scenario`, a shipped name, or the path of a scenario or a Simulink model.
+        controller: A built-in's name, a file, or an object with `step`; by default the scenario's
+            own.
+        engine: `"ngspice"` or `"analytic"`.
+        progress: Called with the simulated time (s) after each sample, or each batch of compiled
+            ones.
+        inner: An object to run as the inner loop, in place of `[controller.inner]`'s own.
+
+    Raises:
+        SimulationError: The run stopped early. Like a `KeyboardInterrupt`, it has the samples so
+            far as `partial`.
     """
     check_engine(engine)
     check_progress(progress)

@@ -34,7 +34,16 @@ class Result(ScoredRun):
     def save(
         self, folder: str | os.PathLike[str], formats: Iterable[str] = ("csv",), plot: bool = True
     ) -> list[Path]:
-        """Write the tables ('csv', 'parquet', 'mat', 'raw'), summary, netlist, plot and report."""
+        """Write the tables, the summary, the netlist, the plot and the report.
+
+        Args:
+            folder: Where to write; an earlier run in it is replaced.
+            formats: Those of the tables: `"csv"`, `"parquet"`, `"mat"` or `"raw"`.
+            plot: Whether to draw the plot and the report.
+
+        Returns:
+            The files written.
+        """
         return save_run(self, as_path("folder", folder), formats, plot)
 
 

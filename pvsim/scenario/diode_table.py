@@ -1,4 +1,4 @@
-"""The tables of diodes and of a maker's MOSFET."""
+"""The tables of diodes and of a vendor's MOSFET."""
 
 import math
 from pathlib import Path

@@ -27,10 +27,12 @@ def load_scenario(
     *,
     workspace: Files = (),
 ) -> Scenario:
-    """Read a shipped scenario by name, a TOML file, a Simulink model, or a run's `summary.json`.
+    """Read a scenario or a Simulink model.
 
-    `changes` sets dotted keys, as in `Scenario.replace`, and a model's variables.
-    `workspace` names .m, .mlx or .mat files with further variables of a model.
+    Args:
+        source: A shipped name, a TOML file, an .slx or .mdl model, or a run's `summary.json`.
+        changes: Values by dotted key, as in `Scenario.replace`, and a model's variables.
+        workspace: The .m, .mlx or .mat files with further variables of a model.
     """
     changes = checked_changes(changes or {})
     files = workspace_files(workspace)

@@ -34,9 +34,12 @@ from pvsim.scenario.sketch_sources import Sketch, main_tab
 
 
 class Scenario:
-    """A checked scenario. The keyword arguments are the keys and tables of a scenario file.
+    """A checked scenario. It never changes; `replace` makes a changed copy.
 
-    It never changes; `replace` makes a changed copy.
+    Args:
+        **tables: The keys and tables of a scenario file, such as `duration` (s), `module`, `array`,
+            `conditions`, `converter`, `load` and `controller`. Units are SI, with irradiance in
+            W/m² and temperature in °C.
     """
 
     def __init__(self, **tables: Any) -> None:
@@ -105,9 +108,13 @@ class Scenario:
         return driven
 
     def replace(self, changes: Mapping[str, Any]) -> Scenario:
-        """A copy with keys such as 'array.series' or 'conditions.2.time' set; None removes one.
+        """A copy with some keys changed.
 
         Naming another controller or type of load drops the keys that only suit the present one.
+
+        Args:
+            changes: Values by dotted key, such as `"array.series"` or `"conditions.2.time"`, in the
+                units of a scenario file. None removes a key.
         """
         changes = dict(checked_changes(changes))
         variables, keys = split_changes(changes)

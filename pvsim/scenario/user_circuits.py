@@ -1,4 +1,4 @@
-"""The keys that bring a user's netlist or a maker's parts into the converter."""
+"""The keys that bring a user's netlist or a vendor's parts into the converter."""
 
 import math
 import re
@@ -217,7 +217,7 @@ def own_stage(converter: Converter) -> PowerStage:
 def real_parts(
     rectifier: PartTable | None, switch: SwitchTable | None, current: float
 ) -> dict[str, Any]:
-    """The converter's values for makers' parts that carry about `current` (A)."""
+    """The converter's values for vendor parts that carry about `current` (A)."""
     parts: dict[str, Any] = {"model": "switched"}
     if rectifier:
         with blame("converter.rectifier"):

@@ -39,13 +39,23 @@ def compare(
     resume: bool = True,
     progress: Callable[[float], object] | None = None,
 ) -> Comparison:
-    """Run each controller at each combination of `sweep`'s values, with `runs` seeds.
+    """Run each controller at each combination of swept values, over several seeds.
 
-    `controllers` are names, classes or objects, in a list or in a dict by label.
-    Seeds count up from the scenario's, so every controller meets the same noise. `jobs` is all
-    cores by default; `scheduler` is a Dask scheduler's address, and `include` adds files for its
-    workers. With `out`, finished runs are kept there and the same call resumes from them.
-    `progress` is called with the share done.
+    Seeds count up from the scenario's, so every controller meets the same noise.
+
+    Args:
+        scenario: A `Scenario`, a shipped name, or the path of a scenario or a Simulink model.
+        controllers: Names, files, classes or objects, in a list or in a dict by label. By default
+            the scenario's own.
+        runs: The number of seeds for each controller and swept point.
+        sweep: The values to try for each dotted key, in the units of a scenario file.
+        engine: `"ngspice"` or `"analytic"`.
+        jobs: The number of processes; by default one for each core.
+        scheduler: The address of a Dask scheduler, to run on its cluster.
+        include: Further files for the cluster's workers.
+        out: A folder in which finished runs are kept.
+        resume: Whether to reuse the runs that `out` holds.
+        progress: Called with the share done, from 0 to 1.
     """
     base = load_scenario(scenario)
     entrants = Entrants(controllers, [base.own_entrant()])

@@ -26,9 +26,16 @@ Instant = float | str | dt.datetime | dt.time
 
 
 def curve(scenario: ScenarioLike, time: Instant = 0.0, *, engine: str | None = None) -> Curve:
-    """The array's I-V curve at `time` (s, or a clock time); at a step, the curve after it.
+    """The array's I-V curve; at a step of the conditions, the curve after it.
 
-    It is analytic unless `engine` is "ngspice", which sweeps it.
+    Args:
+        scenario: A `Scenario`, a shipped name, or the path of a scenario or a Simulink model.
+        time: The instant whose conditions hold (s), or a clock time such as `"15:30"`.
+        engine: `"ngspice"` sweeps the curve; otherwise it is solved analytically.
+
+    Returns:
+        The arrays `v` (V), `i` (A) and `p` (W); `v_oc` (V) and `i_sc` (A); the GMPP as `v_mp` (V),
+        `i_mp` (A) and `p_mp` (W); and all `peaks`.
     """
     scenario = load_scenario(scenario)
     system, time = scenario.system, seconds_at(scenario, time)
@@ -41,7 +48,17 @@ def curve(scenario: ScenarioLike, time: Instant = 0.0, *, engine: str | None = N
 
 
 def stress(scenario: ScenarioLike, time: Instant = 0.0, voltage: float = 0.0) -> dict[str, Any]:
-    """The `hottest_cell` and the conducting `bypass_diodes` at `time` and `voltage` (V)."""
+    """The hot spot and the conducting bypass diodes at one operating point.
+
+    Args:
+        scenario: A `Scenario`, a shipped name, or the path of a scenario or a Simulink model.
+        time: The instant whose conditions hold (s), or a clock time such as `"15:30"`.
+        voltage: The array's voltage (V); 0 is a short circuit.
+
+    Returns:
+        The `hottest_cell` with its `power` (W), and the `bypass_diodes`, each with its `current`
+        (A).
+    """
     scenario = load_scenario(scenario)
     _name_the_array(scenario)
     voltage, time = finite("voltage", voltage), seconds_at(scenario, time)
@@ -49,7 +66,13 @@ def stress(scenario: ScenarioLike, time: Instant = 0.0, voltage: float = 0.0) ->
 
 
 def draw(scenario: ScenarioLike, time: Instant = 0.0, *, plan: bool = False) -> "Figure":
-    """A drawing of the array, its wiring and its shade; with `plan`, of its grid and obstacles."""
+    """A drawing of the array, its wiring and its shade.
+
+    Args:
+        scenario: A `Scenario`, a shipped name, or the path of a scenario or a Simulink model.
+        time: The instant whose conditions hold (s), or a clock time such as `"15:30"`.
+        plan: Whether to draw the modules' grid and the obstacles' shadows instead.
+    """
     from pvsim.report.drawing import array_figure
     from pvsim.report.plan_view import plan_figure
 
@@ -99,7 +122,11 @@ def title_at(scenario: Scenario, time: float) -> str:
 
 
 def netlist(scenario: ScenarioLike) -> str:
-    """A deck for plain `ngspice -b`, at `fixed-duty`'s duty or else the rated maximum's."""
+    """A deck for plain `ngspice -b`, at `fixed-duty`'s duty or else that of the rated MPP.
+
+    Args:
+        scenario: A `Scenario`, a shipped name, or the path of a scenario or a Simulink model.
+    """
     scenario = load_scenario(scenario)
     ratings, duty = nameplate(scenario), None
     if scenario.tables.controller.name == "fixed-duty":

@@ -35,7 +35,14 @@ _SWITCHING_PERIODS = 3000
 
 
 def validate(scenario: ScenarioLike | None = None) -> Validation:
-    """Check one scenario's circuit, or with no scenario the simulator as a whole."""
+    """Check the engines against pvlib, closed forms, the energy balance and each other.
+
+    Args:
+        scenario: The scenario whose circuit is checked; without one, the simulator as a whole.
+
+    Returns:
+        An outcome with `passed`, `checks`, `summary()` and `plot()`.
+    """
     checks: list[Check] = []
     if scenario is None:
         checks += [*_pvlib_checks(), *converter_checks("ngspice"), *converter_checks("analytic")]

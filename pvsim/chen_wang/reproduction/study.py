@@ -28,9 +28,14 @@ def reproduce(
 ) -> Reproduction:
     """Make Chen and Wang's Tables IV to IX and Figures 4, 5 and 7 to 12, and the further checks.
 
-    `quick` takes fewer runs and trains the networks briefly. `jobs` is all cores by default, and
-    does not change the results. With `out` the files are written there. `progress` is called
-    with the share done.
+    Args:
+        quick: Whether to take fewer runs and train the networks briefly.
+        jobs: The number of processes; by default one for each core. It does not change the results.
+        out: A folder to write the files to.
+        progress: Called with the share done, from 0 to 1.
+
+    Returns:
+        An outcome with `tables`, `figures`, `summary` and `save(folder)`.
     """
     check_jobs(jobs)
     check_progress(progress)

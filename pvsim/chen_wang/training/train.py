@@ -55,10 +55,15 @@ class Training:
 
 
 def train(scenario: ScenarioLike, *, progress: Callable[[float], object] | None = None) -> Training:
-    """Train for the scenario's array with the settings in its `[controller]` table.
+    """Train Chen and Wang's network for a scenario's array, and cache it.
 
-    The model is cached, and the scenario's conditions play no part. `progress` is called with
-    the share done.
+    Args:
+        scenario: Gives the array, and the settings in its `[controller]` table. Its conditions play
+            no part.
+        progress: Called with the share done, from 0 to 1.
+
+    Returns:
+        An outcome with `model` and `summary`.
     """
     check_progress(progress)
     scenario = load_scenario(scenario)

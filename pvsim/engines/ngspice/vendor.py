@@ -1,4 +1,4 @@
-"""A maker's diode or MOSFET model as a subcircuit with known pins, and what it measures."""
+"""A vendor's diode or MOSFET model as a subcircuit with known pins, and what it measures."""
 
 import re
 import zlib

@@ -114,7 +114,7 @@ def _for_ngspice(model: Model) -> Model:
         values["tnom"] = values.pop("t_measured")
     if kind in _HEATED:  # SPICE's default, which the deck's own 25 °C would replace
         values.setdefault("tnom", "27")
-    if kind == "d" and "isr" in values:  # the makers' simulators have 2, and ngspice 39 has 1
+    if kind == "d" and "isr" in values:  # the vendors' simulators have 2, and ngspice 39 has 1
         values.setdefault("nr", "2")
     if kind in ("nmos", "pmos") and values.get("level") == "7":  # PSpice's number for BSIM3
         values["level"] = "8"

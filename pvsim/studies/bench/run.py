@@ -140,11 +140,25 @@ def bench(
     resume: bool = True,
     progress: Callable[[float], object] | None = None,
 ) -> Leaderboard:
-    """Score trackers, or test chargers, on the default plant or on a scenario's.
+    """Score trackers, or test chargers, on standard suites.
 
-    `weather` names measured files, and `columns` their irradiance columns along the string.
-    `plants` is how many the hardware suite draws. `seed` draws them, the shade and the noise.
-    The other arguments are those of `compare`.
+    Args:
+        controllers: Names, files, classes or objects, in a list or in a dict by label.
+        scenario: The scenario whose plant is used; by default the bench's own.
+        suites: Any of `"static"`, `"dynamic"`, `"shade"`, `"weather"`, `"hardware"` and
+            `"charger"`; by default all but the last two.
+        weather: Measured files for the weather suite.
+        columns: Their columns of irradiance (W/m²) along the string.
+        plants: The number of random plants in the hardware suite.
+        quick: Whether to run only a short sample of each suite.
+        seed: Draws the plants, the shade and the noise.
+        engine: `"ngspice"` or `"analytic"`.
+        jobs: The number of processes; by default one for each core.
+        scheduler: The address of a Dask scheduler, to run on its cluster.
+        include: Further files for the cluster's workers.
+        out: A folder in which finished runs are kept.
+        resume: Whether to reuse the runs that `out` holds.
+        progress: Called with the share done, from 0 to 1.
     """
     given = Scenario(**_DEFAULT_PLANT) if scenario is None else load_scenario(scenario)
     if given.tables.arrays:

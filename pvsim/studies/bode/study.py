@@ -32,11 +32,22 @@ def bode(
     crossover: float | None = None,
     current_crossover: float | None = None,
 ) -> Bode:
-    """From the duty to the array's voltage and the inductor's current, at `time`.
+    """The small-signal response from the duty to the array's voltage and the inductor current.
 
-    The operating point is the global maximum or a `pi`'s set point, or else a `voltage` (V) or a
-    `duty`. Several channels need a duty each, and `channel` is the input. `across` adds points on
-    the curve. `crossover` (Hz) asks for PI gains, and `current_crossover` for a cascade's.
+    The operating point is the GMPP or a `pi`'s set point, unless `voltage` or `duty` is given.
+
+    Args:
+        scenario: A `Scenario`, a shipped name, or the path of a scenario or a Simulink model.
+        time: The instant whose conditions hold (s), or a clock time such as `"15:30"`.
+        voltage: The array's voltage at the operating point (V).
+        duty: Or the duty cycle there (0 to 1); with several channels, one for each.
+        channel: The channel whose duty is the input, counted from 1.
+        across: Whether to add operating points across the I-V curve.
+        crossover: Asks for PI gains with this crossover frequency (Hz).
+        current_crossover: Asks for a cascade whose current loop has this one (Hz).
+
+    Returns:
+        An outcome with `summary`, `table`, `response(frequency)`, `plot()` and `save(folder)`.
     """
     scenario = load_scenario(scenario)
     system, seconds = scenario.system, seconds_at(scenario, time)
