@@ -10,24 +10,21 @@ from collections.abc import Iterator
 from timing import Figure, Timed, ratio
 
 
+def process_time(command: list[str]) -> float:
+    """User and system time of a command and its workers, which other load hardly moves."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
 def cpu_time(arguments: str, engine: str) -> Timed:
-    """User and system time of the command and its workers, which other load hardly moves."""
+    """That of `pvsim run`."""
 
     def timed() -> float:
-        command = [
-            sys.executable,
-            "-m",
-            "pvsim",
-            "run",
-            *shlex.split(arguments),
-            "--engine",
-            engine,
-        ]
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        command = [sys.executable, "-m", "pvsim", "run", *shlex.split(arguments)]
         with tempfile.TemporaryDirectory() as folder:
-            subprocess.run([*command, "--out", folder], check=True, stdout=subprocess.DEVNULL)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+            return process_time([*command, "--engine", engine, "--out", folder])
 
     return timed
 

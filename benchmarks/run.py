@@ -10,6 +10,7 @@ BENCHMARKS = (
     "ngspice_loop",
     "engines",
     "command",
+    "startup",
     "agreement",
     "converters",
     "release",

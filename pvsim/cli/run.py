@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-import pvsim
 from pvsim.cli import options
 from pvsim.cli.interrupts import interruptible
 from pvsim.cli.printing import print_differences, print_json
 from pvsim.cli.run_summary import print_summary
 from pvsim.cli.saving import save
+from pvsim.cli.starting import lasting
 from pvsim.errors import SimulationError
 from pvsim.terminal import progress
 
@@ -39,7 +39,9 @@ def run(
     json: options.Json = False,
 ) -> None:
     """Simulate a scenario, and write its waveforms and a plot."""
-    from pvsim.results.formats import checked_formats
+    with lasting():
+        from pvsim.loop.simulate import simulate
+        from pvsim.results.formats import checked_formats
 
     chosen = options.scenario_from(scenario, settings, controller, seed, workspace=workspace)
     if engine is None:
@@ -49,7 +51,7 @@ def run(
     with interruptible(hold_after_first=True) as interrupts:
         try:
             with progress("Simulating", chosen.system.duration) as report:
-                result = pvsim.simulate(chosen, engine=engine, progress=report)
+                result = simulate(chosen, engine=engine, progress=report)
                 interrupts.hold()
         except (SimulationError, KeyboardInterrupt) as error:
             interrupts.hold()

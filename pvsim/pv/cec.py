@@ -1,11 +1,18 @@
 """Modules from the California Energy Commission's database, which pvlib ships."""
 
+import csv
 import difflib
+import io
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from pvsim.errors import InputError
 from pvsim.pv.datasheet import Datasheet, counts_half_cells
@@ -13,6 +20,7 @@ from pvsim.pv.module import Module, usual_bypass_diodes
 from pvsim.pv.soltech import SOLTECH
 
 _WAFERS_LISTED_AS_THIN_FILM = ("Sunpreme", "Zytech")
+_AS_KEY = str.maketrans(dict.fromkeys(' -.()[]:+/",', "_"))  # how pvlib spells names
 
 
 @cache
@@ -23,6 +31,31 @@ def database() -> Any:
     return retrieve_sam("CECMod")
 
 
+@cache
+def _lines() -> tuple[str, dict[str, str]]:
+    """The header of pvlib's file, and its lines by key.
+
+    Importing pvlib and parsing every line would take a second, where a run needs one line.
+    """
+    pvlib = find_spec("pvlib")
+    assert pvlib and pvlib.origin
+    file = max(Path(pvlib.origin).parent.glob("data/sam-library-cec-modules-*.csv"))
+    header, _units, _sam_names, *lines = file.read_text(encoding="utf-8").strip().split("\n")
+    names = [next(csv.reader([s]))[0] if s[0] == '"' else s[: s.index(",")] for s in lines]
+    return header, dict(zip((name.translate(_AS_KEY) for name in names), lines, strict=True))
+
+
+def _keys() -> Collection[str]:
+    return _lines()[1].keys()
+
+
+@cache
+def _row(key: str) -> Any:
+    """The same as `database()[key]`."""
+    header, lines = _lines()
+    return pd.read_csv(io.StringIO(f"{header}\n{lines[key]}"), index_col=0).iloc[0]
+
+
 def _plain(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
 
@@ -30,15 +63,15 @@ def _plain(name: str) -> str:
 @cache
 def _keys_by_plain_name() -> dict[str, list[str]]:
     keys: dict[str, list[str]] = {}
-    for key in (*database().columns, *SOLTECH):
+    for key in (*_keys(), *SOLTECH):
         keys.setdefault(_plain(key), []).append(key)
     return keys
 
 
 def find_key(name: str) -> str:
     """pvlib's key for a name as people write it, such as 'Canadian Solar CS5P-220M'."""
-    if name in database().columns:
-        return name
+    if (literal := name.translate(_AS_KEY)) in _keys():
+        return literal
     keys = _keys_by_plain_name()
     plain = _plain(name)
     if plain in keys:
@@ -98,7 +131,7 @@ def _respelt(word: str) -> str:
     """A word of a maker's name as the database spells it."""
     if not word.isalpha() or any(word in plain for plain in _keys_by_plain_name()):
         return word
-    known = set(re.findall(r"[a-z]{3,}", " ".join([*database().columns, *SOLTECH]).lower()))
+    known = set(re.findall(r"[a-z]{3,}", " ".join([*_keys(), *SOLTECH]).lower()))
     return next(iter(difflib.get_close_matches(word, known, n=1, cutoff=0.75)), word)
 
 
@@ -117,7 +150,7 @@ def cec_datasheet(name: str) -> Datasheet:
     """The datasheet figures of the module of that name, as the database has them."""
     if (key := find_key(name)) in SOLTECH:
         return SOLTECH[key][1]
-    row = database()[key]
+    row = _row(key)
     return Datasheet(
         v_oc=float(row["V_oc_ref"]),
         i_sc=float(row["I_sc_ref"]),
@@ -134,7 +167,7 @@ def listing(key: str) -> dict[str, Any]:
     """A module's line in a list of search results."""
     sheet = cec_datasheet(key)
     points = {point: getattr(sheet, point) for point in ("p_mp", "v_oc", "i_sc", "v_mp", "i_mp")}
-    technology = SOLTECH[key][0] if key in SOLTECH else database()[key]["Technology"]
+    technology = SOLTECH[key][0] if key in SOLTECH else _row(key)["Technology"]
     return {"name": key, "technology": technology, **points}
 
 
@@ -144,7 +177,7 @@ def cec_module(name: str) -> Module:
         from pvsim.pv.fit import fit_datasheet  # SciPy's solvers are slow to import
 
         return replace(fit_datasheet(cec_datasheet(key))[0], name=key)
-    row = database()[key]
+    row = _row(key)
     cells = int(row["N_s"])
     # No column marks half-cut modules, but some entries count the cells of both halves.
     crystalline = row["Technology"].endswith("c-Si")

@@ -114,22 +114,18 @@ class Module:
         They are photocurrent (A), saturation current (A), series resistance (Ω), shunt
         conductance (S) and thermal voltage (V).
         """
-        from pvlib.pvsystem import calcparams_desoto
-
         irradiance = np.asarray(irradiance, dtype=float)
+        # As in pvlib, to which the tests hold it: importing pvlib takes longer than most runs.
+        kelvin = np.asarray(temperature, dtype=float) + ZERO_CELSIUS
+        rated = STC_TEMPERATURE + ZERO_CELSIUS
         with np.errstate(divide="ignore", over="ignore"):
-            light, saturation, series, shunt, thermal = calcparams_desoto(
-                irradiance,
-                np.asarray(temperature, dtype=float),
-                alpha_sc=self.alpha_sc,
-                a_ref=self.thermal_voltage,
-                I_L_ref=self.photocurrent,
-                I_o_ref=self.saturation_current,
-                R_sh_ref=self.resistance_shunt,
-                R_s=self.resistance_series,
-                EgRef=self.band_gap,
-                dEgdT=self.band_gap_slope,
-            )
+            rise, ratio = kelvin - rated, kelvin / rated
+            light = irradiance / STC_IRRADIANCE * (self.photocurrent + self.alpha_sc * rise)
+            gap = self.band_gap * (1 + self.band_gap_slope * rise)
+            exponent = self.band_gap / (BOLTZMANN * rated) - gap / (BOLTZMANN * kelvin)
+            saturation = self.saturation_current * ratio**3 * np.exp(exponent)
+            shunt = self.resistance_shunt * (STC_IRRADIANCE / irradiance)
+        series, thermal = self.resistance_series, self.thermal_voltage * ratio
         if self.ideality_slope:
             ideality = np.exp(self.ideality_slope * np.subtract(temperature, STC_TEMPERATURE))
             pivot = self.saturation_current * math.exp(self.open_circuit_exponent)

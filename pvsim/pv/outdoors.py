@@ -10,16 +10,19 @@ from __future__ import annotations
 import datetime as dt
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from pvsim.pv.conditions import Conditions, Side
 from pvsim.pv.layout import ABSENT, Layout
 from pvsim.pv.module import Floats
 from pvsim.pv.shadows import Scene
 from pvsim.pv.sunlight import Plane, Site, SunPath
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _RANKS = (0, 1, 4)  # at which a chain's channels begin, from its darkest cell
 
@@ -65,6 +68,8 @@ class Outdoors:
 
         Channel 0 is never shaded.
         """
+        from scipy import sparse
+
         towards, sizes = self.plane.towards(self.sun(times)), np.bincount(self._groups)
         lit = self.scene.lit(towards)
         columns, values = [], []

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import ConvexHull, QhullError
 
 from pvsim.pv.layout import ModuleKind
 from pvsim.pv.module import Floats
@@ -84,6 +83,8 @@ def cell_boxes(kind: ModuleKind, columns: int) -> Floats:
 
 def outline(points: Floats) -> list[Floats]:
     """The anticlockwise convex hull of points, in a list that is empty if they span no area."""
+    from scipy.spatial import ConvexHull, QhullError
+
     try:
         return [points[ConvexHull(points).vertices]] if len(points) > 2 else []
     except QhullError:

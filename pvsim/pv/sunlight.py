@@ -12,7 +12,6 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import cumulative_trapezoid
 
 from pvsim.pv.module import Floats
 
@@ -174,6 +173,8 @@ def window_means(times: Floats, values: Floats, middles: Floats, width: float) -
     """The means of a series over `width` (s) around each of `middles`, as far as it reaches."""
     if width == 0:
         return np.interp(middles, times, values)
+    from scipy.integrate import cumulative_trapezoid
+
     integral = cumulative_trapezoid(values, times, initial=0)
     first, last = (np.clip(middles + half, times[0], times[-1]) for half in (-width / 2, width / 2))
     gained = np.interp(last, times, integral) - np.interp(first, times, integral)

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from pvsim.errors import InputError, suggest
 
-_LONG_TABLE = 50_000  # rows; from here on Arrow writes the CSV, many times faster than pandas
+_SHORT_TABLE = 2000  # rows; from here on Arrow writes the CSV, many times faster than pandas
+_BLOCK = 50_000  # rows
 _MATLAB_KEYWORDS = re.compile(
     "break|case|catch|classdef|continue|else|elseif|end|for|function|global|if|otherwise|parfor"
     "|persistent|return|spmd|switch|try|while"
@@ -29,15 +30,15 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     text = table.select_dtypes(exclude=["number", "bool"])
     table = table.assign(**{name: text[name].map(inert) for name in text})
     table = table.rename(columns=inert)
-    if len(table) < _LONG_TABLE or (table.dtypes != np.float64).any():
+    if len(table) < _SHORT_TABLE or (table.dtypes != np.float64).any():
         table.to_csv(path, index=False, float_format="%.12g")
         return
     from pyarrow import Table, array, csv
 
     with path.open("wb") as file:
         file.write(table.head(0).to_csv(index=False, lineterminator="\n").encode())
-        for start in range(0, len(table), _LONG_TABLE):
-            columns = _twelve_digits(table.iloc[start : start + _LONG_TABLE].to_numpy().T)
+        for start in range(0, len(table), _BLOCK):
+            columns = _twelve_digits(table.iloc[start : start + _BLOCK].to_numpy().T)
             arrays = [array(column, from_pandas=True) for column in columns]
             rows = Table.from_arrays(arrays, list(map(str, table.columns)))
             csv.write_csv(rows, file, csv.WriteOptions(include_header=False))

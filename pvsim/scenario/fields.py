@@ -25,7 +25,7 @@ TEMPERATURE_RANGE = (-100.0, 150.0)  # °C
 class Table(BaseModel):
     """A table that refuses unknown keys and numbers that are not finite."""
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, defer_build=True)
 
 
 def plain(value: Any) -> Any:

@@ -1,0 +1,23 @@
+"""Keeping the garbage collector from slowing a command's start and end."""
+
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def lasting() -> Iterator[None]:
+    """Exempt what a block imports from collection, which would search it again and again.
+
+    No user's code may run in the block: a file that it left open would not be flushed at exit.
+    """
+    modules, enabled = len(sys.modules), gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > modules:
+            gc.freeze()
+        if enabled:
+            gc.enable()
