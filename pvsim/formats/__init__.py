@@ -1,1 +1,1 @@
-"""Reading what others wrote: SPICE, weather and PAN files."""
+"""Reading what others wrote: SPICE, Simulink, MATLAB, weather, measurements and PAN files."""

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from pvsim.errors import InputError, warn
 from pvsim.formats.measured import labels
-from pvsim.formats.weather.rows import Row, file_content, text_rows
-from pvsim.formats.weather.sheet import NUMBER, evident_numbers, sample
+from pvsim.formats.tables.numbers import NUMBER, evident_numbers
+from pvsim.formats.tables.rows import Row, file_content, sample, text_rows
 
 _UNIT = rf"{labels.LIGHT_UNIT}|{labels.HEAT_UNIT}|[mkµμu]?[AV]|[mk]?Wp?"
 _WITH_UNIT = re.compile(rf"(?:[GET] ?= ?)?(.*\d) ?({_UNIT})")

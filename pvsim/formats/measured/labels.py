@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from pvsim.errors import InputError
-from pvsim.formats.weather import names
+from pvsim.formats.tables.units import IRRADIANCE_UNITS, irradiance_unit, words
 from pvsim.pv.measurements import UNITS
 from pvsim.pv.module import ZERO_CELSIUS
 
@@ -16,7 +16,7 @@ NUMBER = r"[-+]?\d+(?:[.,]\d+)*"
 
 _PEAK = r" ?(?:mpp?|max|pmax|pm|m)"
 _AT_PEAK = r"(?:max\w* power(?: point)?|mpp|pmax|peak power)"
-# In the order in which they are tried, each on a text that `names.words` has made.
+# In the order in which they are tried, each on a text that `_words` has made.
 _QUANTITIES = {
     "cells": r"cells in series|series cells|ncels|^ns$|^(?:(?:number|no) of |n )?cells$",
     "i_sc": r"i ?(?:sc|cc|k)|short circuit|kurzschluss\w*",
@@ -55,7 +55,6 @@ _SERIES = (
 _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "μ": 1e-6, "k": 1e3}
 _SPELT = {"A": "a|amp(?:ere)?s?", "V": "v|volts?", "W": "wp?|watts?"}
 _BASES = UNITS | {"current": "A", "voltage": "V", "power": "W"}
-_WATTS = {"kW/m2": 1000.0, "mW/cm2": 10.0}
 _STATED = re.compile(
     rf"(?:\b[GET] ?[=:] ?)?(?<![a-z\d.,^])({NUMBER})[ _]?({LIGHT_UNIT}|{HEAT_UNIT})", re.IGNORECASE
 )
@@ -69,7 +68,7 @@ _ENTRY = re.compile(
 
 def _words(label: str) -> str:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", re.sub("[⁰˚]", "°", label))
-    return names.words(spaced.replace("°", " °"))
+    return words(spaced.replace("°", " °"))
 
 
 def mentions(pattern: str, label: str) -> bool:
@@ -117,8 +116,8 @@ def scale(key: str, label: str) -> float | None:
 def in_si(key: str, value: float, label: str) -> float:
     """A reading in W/m², °C, A, V or W. No cell is at 200 °C, or measured in 2 W/m²."""
     if key == "irradiance":
-        unit = names.light_unit(re.sub(r"\bsun\b(?!.*m)", "suns", label))
-        return value * (_WATTS.get(unit, 1.0) if unit else 1000.0 if value <= 2 else 1.0)
+        unit = irradiance_unit(re.sub(r"\bsun\b(?!.*m)", "suns", label))
+        return value * (IRRADIANCE_UNITS.get(unit, 1.0) if unit else 1000.0 if value <= 2 else 1.0)
     if key == "temperature":
         if mentions("f|degf|fahrenheit", label):
             return (value - 32) / 1.8
@@ -129,7 +128,7 @@ def in_si(key: str, value: float, label: str) -> float:
 def number(text: str, unit: str) -> float:
     """A number within a text, where only '1,000 W/m²' has a mark for thousands."""
     if re.fullmatch(r"1[.,]\d{3}[.,]\d+", text) or (
-        re.fullmatch(r"1[.,]\d{3}", text) and names.light_unit(unit) == "W/m2"
+        re.fullmatch(r"1[.,]\d{3}", text) and irradiance_unit(unit) == "W/m2"
     ):
         text = text[0] + text[2:]
     try:

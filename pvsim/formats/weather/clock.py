@@ -6,9 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pvsim.errors import InputError, warn
+from pvsim.formats.tables.rows import sample
+from pvsim.formats.tables.units import (
+    words,
+)
 from pvsim.formats.weather import names
 from pvsim.formats.weather.layout import DateOrder, Layout
-from pvsim.formats.weather.sheet import Column, Sheet, quoted, sample
+from pvsim.formats.weather.sheet import Column, Sheet, quoted
 from pvsim.formats.weather.stamps import DAY, Stamp, calendar_day, digit_clocks, split_stamp
 from pvsim.formats.weather.timeline import ONE_DAY, Timeline, dated_timeline
 
@@ -118,7 +122,7 @@ def _named_parts(sheet: Sheet) -> tuple[Parts, Parts]:
     role = ""
     for column in sheet.columns:
         choices = [*_NAMES.items(), *([_AFTER[role]] if role in _AFTER else [])]
-        name = names.words(column.name)
+        name = words(column.name)
         role = next((role for role, pattern in choices if re.fullmatch(pattern, name)), "")
         if role and column.kind == "number":
             found.setdefault(role, column)
@@ -245,7 +249,7 @@ def _days(dates: pd.Series, label: str, layout: Layout) -> dict[str, pd.Series]:
     orders: list[DateOrder] = ["day-first", "month-first", "year-first"]
     days = pd.DataFrame({o: {d: calendar_day(d, o) for d in dates.unique()} for o in orders})
     stated = layout.date_order
-    if not stated and (hint := re.search(r"\b(dd|mm|yy+) (mm|dd) (dd|yy+)\b", names.words(label))):
+    if not stated and (hint := re.search(r"\b(dd|mm|yy+) (mm|dd) (dd|yy+)\b", words(label))):
         stated = orders["dmy".index(hint[1][0])]
     if not (possible := [o for o in ([stated] if stated else orders) if not days[o].hasnans]):
         order = stated or "month-first"

@@ -1,8 +1,8 @@
 """What a column's name and unit say about it."""
 
 import re
-import unicodedata
 
+from pvsim.formats.tables.units import NOT_IRRADIANCE, UNITS, irradiance_unit, unit_in, words
 from pvsim.formats.weather.stamps import zone_offset
 
 _TIME = (
@@ -21,29 +21,6 @@ _OTHER = (
     r"|duration|source"
 )
 _ANGLE = r"zenith|azimuth|h sun|height|elev\w*|altitude|\w*angle|aoi|(?<!\d )deg(?:rees?)?"
-# In the order in which they are tried, each on a text that `words` has made.
-_UNITS = {
-    "energy": r"(?:k|m)?(?:w ?hr?|j) ?c?m ?2",
-    "kW/m2": r"kw ?m ?2|suns",
-    "mW/cm2": r"mw ?cm ?2",
-    "W/m2": r"w(?:atts?)? ?(?:per )?(?:m|meter) ?2",
-    "voltage": r"mv|volts?",
-    "illuminance": r"k?lux|k?lx",
-    "photon flux": r"[uμ]mol\w*",
-    "K": r"(?:deg ?)?k|kelvin",
-    "F": r"(?:deg ?|temp(?:erature)?)?f|fahrenheit",
-    "C": r"(?:deg ?)?c|celsius",
-    "ns": r"(?:time(?:stamp)?)?ns|nanos\w*",
-    "us": r"(?:time(?:stamp)?)?[uμ]s|[uμ]sec|micros\w*",
-    "ms": r"(?:time(?:stamp)?)?ms|msec|millis\w*",
-    "min": r"mins?|minut[eo][ns]?",
-    "h": r"h|hrs?|hours?|std|stunden|heures|horas",
-    "d": r"d|days|tage",
-    "s": r"s|secs?|seconds?",
-}
-# What is mistaken for an irradiance.
-NOT_IRRADIANCE = ("energy", "voltage", "illuminance", "photon flux")
-
 IN_PLANE = "in the modules' plane"
 _HORIZONTAL = "horizontal, and not transposed to the modules' plane without weather.tilt"
 _CLEAR, _PART = "modelled for a clear sky", "only a part of the light"
@@ -72,26 +49,8 @@ _NO_SUNLIGHT = (
 )
 
 
-def words(name: str) -> str:
-    """A name in lower case without accents or punctuation: 'G [W/m²]' is 'g w m2'."""
-    letters = unicodedata.normalize("NFKD", name.replace("º", "°").replace("Â", ""))
-    letters = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(re.findall(r"[^\W_]+", letters.casefold()))
-
-
 def _has(pattern: str, name: str) -> bool:
     return bool(re.search(rf"\b(?:{pattern})\d*\b", words(name)))
-
-
-def unit_in(label: str, *among: str) -> str | None:
-    """The first of these units that a name or unit cell mentions."""
-    text = words(label)
-    return next((u for u in among if re.search(rf"\b(?:{_UNITS[u]})\b", text)), None)
-
-
-def light_unit(label: str) -> str | None:
-    """An irradiance unit, or one of `NOT_IRRADIANCE`."""
-    return unit_in(label, "energy", "kW/m2", "mW/cm2", "W/m2", *NOT_IRRADIANCE)
 
 
 def time_unit(label: str) -> str | None:
@@ -101,13 +60,13 @@ def time_unit(label: str) -> str | None:
 
 def is_unit(cell: str) -> bool:
     """Whether a cell above the data holds a unit or a statistic, and so is no name."""
-    pattern = "|".join([*_UNITS.values(), "ts|rn|avg|smp|max|tot|utc|m s|[ymdhs ]{5,}|"])
+    pattern = "|".join([*UNITS.values(), "ts|rn|avg|smp|max|tot|utc|m s|[ymdhs ]{5,}|"])
     return bool(re.fullmatch(pattern, words(cell)))
 
 
 def is_time(label: str) -> bool:
     timed = _has(_TIME, label) or words(label) == "s"
-    return timed and not is_temperature(label) and not light_unit(label)
+    return timed and not is_temperature(label) and not irradiance_unit(label)
 
 
 def is_temperature(label: str) -> bool:
@@ -120,7 +79,7 @@ def is_air(label: str) -> bool:
 
 def light_in(label: str) -> str | None:
     """Which of `LIGHTS` a column holds, or None if it is no irradiance."""
-    unit = light_unit(label)
+    unit = irradiance_unit(label)
     named = unit not in NOT_IRRADIANCE if unit else _has(_IRRADIANCE, label) and not is_other(label)
     if not named or _has(_NO_SUNLIGHT, label):
         return None
@@ -146,7 +105,7 @@ def is_angle(label: str) -> bool:
 
 def is_other(label: str) -> bool:
     """Whether it is known to be something else than an irradiance."""
-    known = _has(f"{_OTHER}|{_NO_SUNLIGHT}", label) or is_angle(label) or light_unit(label)
+    known = _has(f"{_OTHER}|{_NO_SUNLIGHT}", label) or is_angle(label) or irradiance_unit(label)
     return bool(known or is_temperature(label) or is_time(label))
 
 

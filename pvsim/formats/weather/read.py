@@ -13,19 +13,15 @@ import numpy as np
 import pandas as pd
 
 from pvsim.errors import InputError, blame, suggest
+from pvsim.formats.tables.rows import Row, file_content, text_rows
 from pvsim.formats.weather import readings
 from pvsim.formats.weather.clock import Parts, time_columns, timelines
 from pvsim.formats.weather.layout import Layout
-from pvsim.formats.weather.rows import (
-    Row,
-    file_content,
-    sheet_from_frame,
-    sheet_from_rows,
-    text_rows,
-)
-from pvsim.formats.weather.sheet import Floats, Sheet, quoted
+from pvsim.formats.weather.rows import sheet_from_frame, sheet_from_rows
+from pvsim.formats.weather.sheet import Sheet, quoted
 from pvsim.formats.weather.standard import standard_sheet
 from pvsim.formats.weather.timeline import check_span, choose_timeline, ordered_rows
+from pvsim.pv.module import Floats
 
 _EVIDENT = Layout()
 

@@ -6,11 +6,20 @@ import numpy as np
 import pandas as pd
 
 from pvsim.errors import InputError, warn
+from pvsim.formats.tables.numbers import NUMBER
+from pvsim.formats.tables.units import (
+    IRRADIANCE_UNITS,
+    NOT_IRRADIANCE,
+    irradiance_unit,
+    unit_in,
+    words,
+)
 from pvsim.formats.weather import names
 from pvsim.formats.weather.clock import Parts, timelines
 from pvsim.formats.weather.layout import Layout
-from pvsim.formats.weather.sheet import NUMBER, Column, Floats, Sheet, quoted
+from pvsim.formats.weather.sheet import Column, Sheet, quoted
 from pvsim.formats.weather.timeline import counted
+from pvsim.pv.module import ZERO_CELSIUS, Floats
 
 _PLAIN = ("g", "sun")  # in a cell, these are a flag or a weekday and name no sensor
 # Direct, diffuse and reflected light in the modules' plane, as PVGIS and pvlib name them.
@@ -24,14 +33,13 @@ _RANGES = {"irradiance": (-99.0, 3000.0, "W/m²"), "temperature": (-99.0, 150.0,
 _STRONGEST_WIND = 75.0  # m/s
 _WIND_UNITS = {r"km ?h|kph": 1 / 3.6, "mph": 0.44704, r"kn|kts?|knots": 0.51444}  # m/s
 _LARGEST = 10_000.0  # no reading or code is written with a thousands separator above this
-_WATTS = {"W/m2": 1.0, "kW/m2": 1000.0, "mW/cm2": 10.0}
 
 
 def candidates(sheet: Sheet, clock: Parts) -> dict[str, str]:
     """The columns of the best of `names.LIGHTS` that there is, each with that description."""
     columns = [c for c in sheet.columns if c.kind == "number" and c not in clock.values()]
     lights = {c.name: names.light_in(c.alias or c.label) for c in columns}
-    plain = {names.words(column.name).removesuffix(" w m2"): column.name for column in columns}
+    plain = {words(column.name).removesuffix(" w m2"): column.name for column in columns}
     for parts in _COMPONENTS:
         if names.IN_PLANE not in lights.values() and plain.keys() >= set(parts):
             lights[" + ".join(plain[part] for part in parts)] = names.IN_PLANE
@@ -64,7 +72,7 @@ def one_series(sheet: Sheet, clock: Parts, layout: Layout) -> Sheet:
         series = list(dict.fromkeys(column.cells))
         if layout.series in series:
             return sheet.where(column, layout.series)
-        name = names.words(column.name)
+        name = words(column.name)
         if len(series) in (1, len(sheet.lines)) or not (column.kind == "text" or name[-2:] == "id"):
             continue
         light = [n for n in series if n.lower() not in _PLAIN and names.light_in(n) is not None]
@@ -103,13 +111,13 @@ def irradiance_readings(sheet: Sheet, name: str, layout: Layout, key: str = "irr
 
 def _watts(sheet: Sheet, column: Column, layout: Layout) -> tuple[Floats, str | None]:
     values, label = _numbers(sheet, column, layout)
-    unit = layout.irradiance_unit or names.light_unit(label)
-    if unit in names.NOT_IRRADIANCE:
+    unit = layout.irradiance_unit or irradiance_unit(label)
+    if unit in NOT_IRRADIANCE:
         raise InputError(
             f"'{column.label}' is {'an' if unit[0] in 'ei' else 'a'} {unit}, not an "
             "irradiance; name another column, or set weather.irradiance_unit if it is one"
         )
-    watts = values * _WATTS[unit or "W/m2"]
+    watts = values * IRRADIANCE_UNITS[unit or "W/m2"]
     high = np.unique(values[watts > _RANGES["irradiance"][1]])
     if len(high) > max(3, len(np.unique(values)) / 5):  # too many to be codes
         raise InputError(
@@ -132,9 +140,7 @@ def keyed_readings(sheet: Sheet, key: str, name: str, layout: Layout) -> Floats:
 def _wind_readings(sheet: Sheet, name: str, layout: Layout) -> Floats:
     """A column in m/s, with NaN where there is no reading."""
     values, label = _numbers(sheet, sheet.column(name, "weather.wind_speed"), layout)
-    units = (
-        v for unit, v in _WIND_UNITS.items() if re.search(rf"\b({unit})\b", names.words(label))
-    )
+    units = (v for unit, v in _WIND_UNITS.items() if re.search(rf"\b({unit})\b", words(label)))
     values = values * next(units, 1.0)
     if not (valid := (values >= 0) & (values <= _STRONGEST_WIND)).any():
         raise InputError(
@@ -150,7 +156,7 @@ def temperature_readings(
     """A column in °C, with NaN where there is no reading."""
     column = sheet.column(name, f"weather.{key}")
     values, label = _numbers(sheet, column, layout)
-    unit = layout.temperature_unit or names.unit_in(label, "C", "F", "K")
+    unit = layout.temperature_unit or unit_in(label, "C", "F", "K")
     kelvin = np.sum((values > 200) & (values < 400)) > np.sum((values > -99) & (values < 150))
     if not layout.temperature_unit and unit != "F":
         # The values decide: 'Tc' names the cell, and 'K' a type of thermocouple.
@@ -160,7 +166,7 @@ def temperature_readings(
     if unit == "F":
         values = (np.where(values > -99, values, np.nan) - 32) / 1.8
     elif unit == "K":
-        values = values - 273.15
+        values = values - ZERO_CELSIUS
     if key == "temperature" and names.is_air(column.alias or column.name):
         warn(
             f"weather: '{name}' is used as the cells' temperature; cells run above the air's, "

@@ -1,30 +1,23 @@
-"""A table of text cells: its columns by name, and their numbers as each country writes them."""
+"""A table of text cells: its columns by name, and their numbers."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pvsim.errors import InputError, suggest
-from pvsim.formats.weather import names
+from pvsim.formats.tables.numbers import AMBIGUOUS, NUMBER, bare_numbers, decimal_mark, to_floats
+from pvsim.formats.tables.rows import sample
+from pvsim.formats.tables.units import words
 from pvsim.formats.weather.layout import Decimal, Origin
 from pvsim.formats.weather.stamps import split_stamp
-
-Floats = NDArray[np.float64]
-
-_SAMPLE = 200  # rows that tell what a column holds
-NUMBER = re.compile(
-    r"^(\()?(?P<number>[-+–]?(?:\d[\d.,'’]*(?: \d{3}(?!\d)[\d.,]*)*|[.,]\d+)(?:e[-+]?\d+)?)"
-    r" ?(?P<unit>[km]?W ?/ ?c?m\^?[2²]|[°º]? ?[CFK]|ms|s|min|h|%)?(?P<minus>(?(1)\)|-?))$",
-    re.IGNORECASE,
-)
-_AMBIGUOUS = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"  # its mark may be decimal or separate thousands
+from pvsim.pv.module import Floats
 
 
 def kind_of(cell: str) -> str:
@@ -34,11 +27,6 @@ def kind_of(cell: str) -> str:
     if not decimal and (stamp := split_stamp(cell)):
         return "date" if stamp.clock is None else "stamp" if stamp.date else "clock"
     return "number" if NUMBER.match(cell) else "text" if cell else ""
-
-
-def sample(items: Sequence[Any]) -> Sequence[Any]:
-    """Enough evenly spread items to tell their kind."""
-    return items[:: len(items) // _SAMPLE + 1]
 
 
 def usual_kind(cells: Iterable[str]) -> str:
@@ -76,14 +64,14 @@ class Sheet:
 
     def column(self, name: str, key: str) -> Column:
         """The column of that name; letter case, punctuation and a unit in brackets may differ."""
-        plain = names.words(name)
+        plain = words(name)
         for matches in (
             lambda c: c.name == name,
             lambda c: c.alias == name != "",
             lambda c: c.name.casefold() == name.strip().casefold(),
-            lambda c: plain in (names.words(c.name), names.words(c.label)),
-            lambda c: plain == names.words(re.sub(r"[(\[][^(\[]*[)\]]$", "", c.name)),
-            lambda c: plain.replace(" ", "") == names.words(c.name).replace(" ", ""),
+            lambda c: plain in (words(c.name), words(c.label)),
+            lambda c: plain == words(re.sub(r"[(\[][^(\[]*[)\]]$", "", c.name)),
+            lambda c: plain.replace(" ", "") == words(c.name).replace(" ", ""),
             lambda c: (plain or "column 1") == f"column {self.columns.index(c) + 1}",
         ):
             if len(found := list(filter(matches, self.columns))) == 1:
@@ -98,9 +86,9 @@ class Sheet:
     def numbers(self, column: Column, decimal: Decimal | None, largest: float = np.inf) -> Floats:
         """The values, NaN where a cell is empty or a word. `largest` is the most plausible."""
         cells = pd.Series(column.cells, dtype=object)
-        texts = _bare_numbers(cells)
-        mark = decimal or _decimal_mark(texts) or self._mark(column, texts, largest)
-        values = _to_floats(texts, mark).reindex(cells.index).to_numpy(float, copy=True)
+        texts = bare_numbers(cells)
+        mark = decimal or decimal_mark(texts) or self._mark(column, texts, largest)
+        values = to_floats(texts, mark).reindex(cells.index).to_numpy(float, copy=True)
         # A cell that starts as a number must be one, though 1.#QNAN is a word.
         wrong = np.isnan(values) & cells.str.match(r"[-+.,]?\d(?!\.#)")
         self.require(~wrong, "is not a number; correct or empty the cell", column)
@@ -108,13 +96,13 @@ class Sheet:
 
     def _mark(self, column: Column, texts: pd.Series, largest: float) -> str:
         """The decimal mark of a column whose own numbers prove none."""
-        if (doubtful := texts[texts.str.fullmatch(_AMBIGUOUS)]).empty:
+        if (doubtful := texts[texts.str.fullmatch(AMBIGUOUS)]).empty:
             return "."
         mark = doubtful.iloc[0][-4]
-        if _to_floats(doubtful, mark).max() * 1000 > largest:
+        if to_floats(doubtful, mark).max() * 1000 > largest:
             return str(mark)
         others = [cell for c in self.columns if c.kind == "number" for cell in sample(c.cells)]
-        proven = _decimal_mark(_bare_numbers(pd.Series(others, dtype=object)))
+        proven = decimal_mark(bare_numbers(pd.Series(others, dtype=object)))
         if not proven and (mark == "," or texts.str.fullmatch(r"\d{3}").any()):
             problem = 'may have a decimal or a thousands mark; set weather.decimal = "," or "."'
             self.require(np.arange(len(self.lines)) != doubtful.index[0], problem, column)
@@ -136,32 +124,3 @@ class Sheet:
 
 def quoted(texts: Iterable[str], joint: str = ", ") -> str:
     return joint.join(f'"{text}"' for text in texts)
-
-
-def evident_numbers(cells: Sequence[str]) -> Floats:
-    """Each cell's value or NaN, under the decimal mark that they prove; '1,234' alone is 1.234."""
-    texts = _bare_numbers(pd.Series(cells, dtype=object))
-    mark = _decimal_mark(texts) or ("." if texts.str.contains(r"\.").any() else ",")
-    return np.asarray(_to_floats(texts, mark).reindex(range(len(cells))), dtype=float)
-
-
-def _bare_numbers(cells: pd.Series) -> pd.Series:
-    """The cells that hold a number, as its sign, digits and marks. (1.5) and 1.5- are negative."""
-    parts = cells.str.extract(NUMBER).dropna(subset="number")
-    numbers = parts["number"].str.replace("[ '’]", "", regex=True).str.replace("–", "-")
-    return numbers.mask(parts["minus"].isin([")", "-"]), "-" + numbers)
-
-
-def _decimal_mark(numbers: pd.Series) -> str | None:
-    """The decimal mark that most of the numbers prove, if any does."""
-    clear = numbers[~numbers.str.fullmatch(_AMBIGUOUS)]
-    points, commas = (clear.str.fullmatch(rf"[^{m}]*[{m}][^.,]*").sum() for m in ".,")
-    return None if points == commas else "." if points > commas else ","
-
-
-def _to_floats(numbers: pd.Series, decimal: str) -> pd.Series:
-    """The values, or NaN where the marks are in impossible places."""
-    group = "," if decimal == "." else "."
-    grouped = numbers.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{group}]\d{{3}})+([{decimal}]\d*)?")
-    numbers = numbers.mask(grouped, numbers.str.replace(group, "")).str.replace(",", ".")
-    return numbers.mask(numbers.str.contains(r"\..*\.|^-[-+]")).map(float)

@@ -13,7 +13,7 @@ from pvsim.formats.weather import names, readings
 from pvsim.formats.weather.clock import Parts, timelines
 from pvsim.formats.weather.layout import Layout, Origin
 from pvsim.formats.weather.read import source_label, source_table
-from pvsim.formats.weather.sheet import Floats, Sheet, quoted
+from pvsim.formats.weather.sheet import Sheet, quoted
 from pvsim.formats.weather.stamps import named_zone
 from pvsim.formats.weather.timeline import (
     ZONE_KEY,
@@ -22,6 +22,7 @@ from pvsim.formats.weather.timeline import (
     choose_timeline,
     ordered_rows,
 )
+from pvsim.pv.module import Floats
 
 LIGHTS = ("ghi", "dni", "dhi", "poa")
 

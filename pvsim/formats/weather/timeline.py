@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pvsim.errors import InputError, warn
-from pvsim.formats.weather.sheet import Floats, Sheet
+from pvsim.formats.weather.sheet import Sheet
 from pvsim.formats.weather.stamps import calendar_day, named_zone, split_stamp, zone_offset
+from pvsim.pv.module import Floats
 
 ZONE_KEY = 'set weather.timezone, such as "Europe/Berlin", or "UTC" for a clock that never changes'
 SECOND, ONE_DAY = pd.Timedelta(seconds=1), pd.Timedelta(days=1)

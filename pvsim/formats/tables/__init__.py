@@ -1,0 +1,1 @@
+"""Delimited text and workbooks, whatever they hold: their cells, numbers and units."""
