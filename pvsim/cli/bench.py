@@ -44,9 +44,12 @@ def bench(
     out: options.Out = None,
     fresh: options.Fresh = False,
     no_plot: options.NoPlot = False,
+    plot_formats: options.PlotFormats = None,
+    plot_size: options.PlotSize = "screen",
     json: options.Json = False,
 ) -> None:
     """Score trackers on standard profiles, shade and weather, or put a charger to the test."""
+    pictures = options.pictures_from(plot_formats, plot_size, no_plot)
     chosen = options.optional_scenario(scenario, settings, workspace=workspace)
     folder = options.results_folder(out, f"{chosen.name}-bench" if chosen else "bench")
     with resumable_study() as report:
@@ -67,7 +70,7 @@ def bench(
             resume=not fresh,
             progress=report,
         )
-        files = board.save(folder, not no_plot)
+        files = board.save(folder, pictures)
     summary = board.summary
     if json:
         print_json(summary | {"files": files})

@@ -39,9 +39,12 @@ def bode(
     workspace: options.Workspace = None,
     out: options.Out = None,
     no_plot: options.NoPlot = False,
+    plot_formats: options.PlotFormats = None,
+    plot_size: options.PlotSize = "screen",
     json: options.Json = False,
 ) -> None:
     """Give the small-signal response, the settling time, and a PI loop's margins and gains."""
+    pictures = options.pictures_from(plot_formats, plot_size, no_plot)
     chosen = options.scenario_from(scenario, settings, workspace=workspace)
     folder = options.results_folder(out, chosen.name)
     outcome = pvsim.bode(
@@ -54,7 +57,7 @@ def bode(
         crossover=crossover,
         current_crossover=current_crossover,
     )
-    summary, files = outcome.summary, outcome.save(folder, plot=not no_plot)
+    summary, files = outcome.summary, outcome.save(folder, plot=pictures)
     if json:
         print_json(summary | {"files": files})
         return

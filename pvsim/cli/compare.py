@@ -1,6 +1,6 @@
 """`pvsim compare`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,10 +18,7 @@ def compare(
     scenario: options.ScenarioName,
     controllers: options.Controllers = None,
     runs: Annotated[int, typer.Option(help="Seeds for each controller and swept point.")] = 20,
-    sweep: Annotated[
-        list[str] | None,
-        typer.Option(metavar="KEY=A,B,C", help="Vary a key; several give every combination."),
-    ] = None,
+    sweep: options.Sweep = None,
     engine: options.Engine = "analytic",
     settings: options.Settings = None,
     workspace: options.Workspace = None,
@@ -32,22 +29,22 @@ def compare(
     out: options.Out = None,
     fresh: options.Fresh = False,
     no_plot: options.NoPlot = False,
+    plot_formats: options.PlotFormats = None,
+    plot_size: options.PlotSize = "screen",
     json: options.Json = False,
 ) -> None:
     """Compare controllers over many seeds and swept parameters."""
     from pvsim.scenario.handover import handover
 
+    pictures = options.pictures_from(plot_formats, plot_size, no_plot)
     chosen = options.scenario_from(scenario, settings, seed=seed, workspace=workspace)
     folder = options.results_folder(out, f"{chosen.name}-compare")
-    swept: dict[str, list[Any]] = {}
-    for key, text in (options.split_setting(item, "--sweep") for item in sweep or ()):
-        swept.setdefault(key, []).extend(_values(text))
     with resumable_study() as report:
         comparison = pvsim.compare(
             chosen,
             options.items(controllers),
             runs=runs,
-            sweep=swept,
+            sweep=options.sweep_from(sweep),
             engine=engine,
             jobs=jobs,
             scheduler=scheduler,
@@ -56,7 +53,7 @@ def compare(
             resume=not fresh,
             progress=report,
         )
-        files = comparison.save(folder, not no_plot)
+        files = comparison.save(folder, pictures)
     summary = comparison.summary
     if json:
         print_json(summary | {"files": files})
@@ -74,11 +71,6 @@ def compare(
         summary["runs"],
         lambda run: f"{comparison.label(run)}, seed {run['seed']}",
     )
-
-
-def _values(text: str) -> list[Any]:
-    whole = options.parse_value(f"[{text}]")  # lists and tables have commas of their own
-    return whole if isinstance(whole, list) else [options.parse_value(v) for v in text.split(",")]
 
 
 def _print_table(comparison: "Comparison") -> None:

@@ -15,32 +15,45 @@ from pvsim.results.text import si
 def curve(
     scenario: options.ScenarioName,
     time: options.Instant = "0",
+    sweep: options.Sweep = None,
     engine: Annotated[str, typer.Option(help="analytic or ngspice.")] = "analytic",
     settings: options.Settings = None,
     workspace: options.Workspace = None,
     out: options.Out = None,
     no_plot: options.NoPlot = False,
+    plot_formats: options.PlotFormats = None,
+    plot_size: options.PlotSize = "screen",
     json: options.Json = False,
 ) -> None:
-    """Plot the array's I-V and P-V curves, and list the peaks."""
-    from pvsim.report.export import save_curve
-    from pvsim.scenario.moments import moment_text
-    from pvsim.studies.inspection import seconds_at, title_at
+    """Plot the array's I-V and P-V curves, and list the peaks.
 
+    For a family of curves: --sweep irradiance=200,600,1000 --sweep temperature=25,50
+    """
+    from pvsim.scenario.moments import moment_text
+    from pvsim.studies.inspection import seconds_at
+
+    pictures = options.pictures_from(plot_formats, plot_size, no_plot)
     chosen = options.scenario_from(scenario, settings, workspace=workspace)
     folder = options.results_folder(out, chosen.name)
     seconds = seconds_at(chosen, time)
+    taken = {"time": round(seconds, 12), "engine": engine}
+    if sweep:
+        family = pvsim.curve(chosen, time, engine=engine, sweep=options.sweep_from(sweep))
+        files = family.save(folder, pictures)
+        if json:
+            print_json(family.summary() | taken | {"files": files})
+            return
+        table = family.displayed()
+        print_table([list(table.columns), *table.to_numpy().tolist()])
+        print_differences(chosen)
+        print(f"Wrote {', '.join(file.name for file in files)} to {folder}")
+        return
     found = pvsim.curve(chosen, time, engine=engine)
     points = {"at_maximum": found.v_mp, "at_short_circuit": 0.0}
     stress = {name: pvsim.stress(chosen, time, voltage) for name, voltage in points.items()}
-    files = save_curve(
-        found, folder, None if no_plot else f"{title_at(chosen, seconds)} ({engine})"
-    )
+    files = found.save(folder, pictures)
     if json:
-        print_json(
-            found.summary()
-            | {"time": round(seconds, 12), "engine": engine, "stress": stress, "files": files}
-        )
+        print_json(found.summary() | taken | {"stress": stress, "files": files})
         return
     print(f"Voc {si(found.v_oc, 'V')}, Isc {si(found.i_sc, 'A')}")
     conditions = chosen.system.array.conditions
@@ -67,16 +80,20 @@ def draw(
     settings: options.Settings = None,
     workspace: options.Workspace = None,
     out: options.Out = None,
+    plot_formats: options.PlotFormats = None,
+    plot_size: options.PlotSize = "screen",
     json: options.Json = False,
 ) -> None:
     """Draw the array with its wiring and shade."""
+    pictures = options.pictures_from(plot_formats, plot_size)
     chosen = options.scenario_from(scenario, settings, workspace=workspace)
     folder = options.results_folder(out, chosen.name)
-    views = {"array.png": False}
-    views |= {"plan.png": True} if chosen.system.array.conditions.outdoors else {}
+    views = pictures.writers("array", lambda: pvsim.draw(chosen, time))
+    if chosen.system.array.conditions.outdoors:
+        views |= pictures.writers("plan", lambda: pvsim.draw(chosen, time, plan=True))
     with staged(folder) as scratch:
-        for name, plan in views.items():
-            pvsim.draw(chosen, time, plan=plan).savefig(scratch / name)
+        for name, write in views.items():
+            write(scratch / name)
     if json:
         print_json({"files": [folder / name for name in views]})
     else:
@@ -108,15 +125,18 @@ def validate(
     workspace: options.Workspace = None,
     out: options.Out = None,
     no_plot: options.NoPlot = False,
+    plot_formats: options.PlotFormats = None,
+    plot_size: options.PlotSize = "screen",
     json: options.Json = False,
 ) -> None:
     """Check ngspice against the analytic model, the analytic engine and closed forms."""
+    pictures = options.pictures_from(plot_formats, plot_size, no_plot)
     chosen = options.optional_scenario(scenario, settings, workspace=workspace)
     folder = options.results_folder(out, chosen.name if chosen else "validate")
     outcome = pvsim.validate(chosen)
     files = []
-    if not no_plot and (figure := outcome.plot()):
-        files = write_extras(folder, {"engines.png": figure.savefig})
+    if pictures and (figure := outcome.plot()):
+        files = write_extras(folder, pictures.writers("engines", lambda: figure))
     if json:
         print_json(outcome.summary() | {"files": files})
     else:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from pvsim.cli.printing import print_table
 from pvsim.errors import InputError
+from pvsim.report.pictures import Pictures
 
 if TYPE_CHECKING:
     from pvsim.pv.measured import MeasuredFit
@@ -58,12 +59,12 @@ def with_options(
         raise InputError(describe(error, ModuleTable)) from None
 
 
-def save_plot(fit: MeasuredFit, folder: Path) -> list[Path]:
+def save_plot(fit: MeasuredFit, folder: Path, pictures: Pictures) -> list[Path]:
     """Write `fit.png`."""
     from pvsim.report.fit_plot import fit_figure
     from pvsim.results.folder import write_extras
 
-    return write_extras(folder, {"fit.png": lambda path: fit_figure(fit).savefig(path)})
+    return write_extras(folder, pictures.writers("fit", lambda: fit_figure(fit)))
 
 
 def print_errors(found: Mapping[str, Any]) -> None:

@@ -108,6 +108,8 @@ def fit(
     ] = None,
     out: options.Out = None,
     no_plot: options.NoPlot = False,
+    plot_formats: options.PlotFormats = None,
+    plot_size: options.PlotSize = "screen",
     json: options.Json = False,
 ) -> None:
     """Fit a module to its datasheet, to an IEC 61853 matrix or to I-V curves."""
@@ -122,6 +124,7 @@ def fit(
     needed["cells_in_series"] = cells_in_series
     typed = needed | {"alpha_sc": alpha_sc, "beta_voc": beta_voc, "gamma_pmp": gamma_pmp}
     typed["relative_efficiency_200"] = relative_efficiency_200
+    pictures = options.pictures_from(plot_formats, plot_size, no_plot)
     figures = {key: value for key, value in typed.items() if value is not None}
     for word in sources or ():
         if re.fullmatch(r"(%|m?[VAW])(/\S{1,2})?", word):
@@ -139,7 +142,11 @@ def fit(
         found = fitted.summary()
         _count_diodes(found, table)
         name = f"{Path(scenario or files[0]).resolve().stem}-fit"
-        plots = [] if no_plot else measured.save_plot(fitted, options.results_folder(out, name))
+        plots = (
+            []
+            if no_plot
+            else measured.save_plot(fitted, options.results_folder(out, name), pictures)
+        )
         if json:
             print_json(found | {"files": plots})
             return

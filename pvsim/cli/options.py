@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pvsim.errors import InputError
+from pvsim.report.pictures import Pictures
 
 if TYPE_CHECKING:
     from pvsim.scenario.scenario import Scenario
@@ -36,6 +37,15 @@ Engine = Annotated[str, typer.Option(help="ngspice or analytic.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 NoPlot = Annotated[bool, typer.Option("--no-plot", help="Skip the plot.")]
+PlotFormats = Annotated[
+    list[str] | None,
+    typer.Option("--plot-format", metavar="A,B", help="svg or pdf, to write beside each PNG."),
+]
+PlotSize = Annotated[str, typer.Option(help="screen, or column for a paper's (3.5 in wide).")]
+Sweep = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY=A,B,C", help="Vary a key; several give every combination."),
+]
 Seed = Annotated[int | None, typer.Option(help="The seed of noise and controller.")]
 Controllers = Annotated[
     str | None,
@@ -77,6 +87,21 @@ def changes_from(settings: list[str] | None) -> dict[str, Any]:
     """The values of `--set` by their keys."""
     pairs = (split_setting(setting, "--set") for setting in settings or ())
     return {key: parse_value(value) for key, value in pairs}
+
+
+def sweep_from(sweeps: list[str] | None) -> dict[str, list[Any]]:
+    """The values of `--sweep` by their keys."""
+    swept: dict[str, list[Any]] = {}
+    for key, text in (split_setting(sweep, "--sweep") for sweep in sweeps or ()):
+        whole = parse_value(f"[{text}]")  # lists and tables have commas of their own
+        values = whole if isinstance(whole, list) else map(parse_value, text.split(","))
+        swept.setdefault(key, []).extend(values)
+    return swept
+
+
+def pictures_from(formats: list[str] | None, size: str, no_plot: bool = False) -> Pictures:
+    """The figures that the options ask for, checked before any time is spent."""
+    return Pictures.of(not no_plot, formats or (), size)
 
 
 def scenario_from(

@@ -20,16 +20,19 @@ def reproduce(
     ] = False,
     out: options.Out = None,
     jobs: options.Jobs = None,
+    plot_formats: options.PlotFormats = None,
+    plot_size: options.PlotSize = "screen",
     json: options.Json = False,
 ) -> None:
     """Make Chen and Wang's tables and figures again.
 
     The paper's numbers stand beside ours. It takes about twelve minutes on two cores.
     """
+    pictures = options.pictures_from(plot_formats, plot_size)
     folder = options.results_folder(out, "reproduce-quick" if quick else "reproduce")
     with progress("Reproducing", 1) as report:
         reproduction = pvsim.reproduce(quick=quick, jobs=jobs, progress=report)
-    files = reproduction.save(folder)
+    files = reproduction.save(folder, pictures)
     summary = reproduction.summary
     if json:
         print_json(summary | {"files": files})

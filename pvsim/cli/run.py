@@ -36,6 +36,8 @@ def run(
         typer.Option("--format", help="csv (default), parquet, mat or raw; several with commas."),
     ] = None,
     no_plot: options.NoPlot = False,
+    plot_formats: options.PlotFormats = None,
+    plot_size: options.PlotSize = "screen",
     json: options.Json = False,
 ) -> None:
     """Simulate a scenario, and write its waveforms and a plot."""
@@ -43,6 +45,7 @@ def run(
         from pvsim.loop.simulate import simulate
         from pvsim.results.formats import checked_formats
 
+    pictures = options.pictures_from(plot_formats, plot_size, no_plot)
     chosen = options.scenario_from(scenario, settings, controller, seed, workspace=workspace)
     if engine is None:
         engine = chosen.tables.solver.engine or "ngspice"
@@ -66,10 +69,10 @@ def run(
             if partial._timescale.is_long:
                 reason = f"{reason} (at {partial._timescale.moment(partial._end)})"
             print(f"error: {reason}", file=sys.stderr)
-            where = save(partial, folder, formats, not no_plot, interrupts)[0].parent
+            where = save(partial, folder, formats, pictures, interrupts)[0].parent
             print(f"The partial run is in {where}", file=sys.stderr)
             raise typer.Exit(1 if failed else 130) from None
-        files = save(result, folder, formats, not no_plot, interrupts)
+        files = save(result, folder, formats, pictures, interrupts)
     if json:
         print_json(result.summary | {"files": files})
     else:

@@ -10,13 +10,14 @@ import typer
 
 from pvsim.cli.interrupts import Interrupts
 from pvsim.errors import PvsimError
+from pvsim.report.pictures import Pictures
 
 if TYPE_CHECKING:
     from pvsim.report.outcomes import Result
 
 
 def save(
-    result: "Result", folder: Path, formats: list[str], plot: bool, interrupts: Interrupts
+    result: "Result", folder: Path, formats: list[str], plot: Pictures, interrupts: Interrupts
 ) -> list[Path]:
     """Save the run; if its folder fails, rescue it to a temporary one before saying so."""
     from pvsim.report.export import UNFINISHED, save_run

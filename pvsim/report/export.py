@@ -1,4 +1,4 @@
-"""The files of a run and of a curve."""
+"""The files of a run and of a study."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from pvsim.engines.ngspice.netlist import open_loop_deck
-from pvsim.pv.curve import Curve
+from pvsim.report.pictures import Pictures
 from pvsim.results.folder import move_files, staged, to_json, write_extras
 from pvsim.results.formats import WRITERS, checked_formats, write_csv
 from pvsim.scenario.models import with_places
@@ -30,7 +30,7 @@ def save_run(
     result: ScoredRun,
     folder: Path,
     formats: Iterable[str],
-    plot: bool,
+    plot: bool | Pictures,
     secured: Callable[[Path], object] = lambda _: None,
 ) -> list[Path]:
     """Write a run's files, the most valuable first. A partial run goes into `partial/`.
@@ -93,7 +93,7 @@ def _share(file: Path, copy: Path) -> None:
         shutil.copyfile(file, copy)
 
 
-def _extras(result: ScoredRun, plot: bool) -> dict[str, Callable[[Path], object]]:
+def _extras(result: ScoredRun, plot: bool | Pictures) -> dict[str, Callable[[Path], object]]:
     def netlist(path: Path) -> None:
         system = result.scenario.system
         columns = ["duty", *(f"duty_{n}" for n in range(2, system.circuit.channels + 1))]
@@ -105,12 +105,12 @@ def _extras(result: ScoredRun, plot: bool) -> dict[str, Callable[[Path], object]
 
         path.write_text(run_page(result), encoding="utf-8")
 
-    def picture(path: Path) -> None:
+    def figure() -> Figure:
         from pvsim.report.plots import run_figure
 
-        run_figure(result).savefig(path)
+        return run_figure(result)
 
-    drawn = {"plot.png": picture, "report.html": report}
+    drawn = Pictures.of(plot).writers("plot", figure) | {"report.html": report}
     logged = {"serial.log": lambda path: path.write_text(result.serial_log, encoding="utf-8")}
     return {
         **(logged if result.serial_log else {}),
@@ -119,34 +119,25 @@ def _extras(result: ScoredRun, plot: bool) -> dict[str, Callable[[Path], object]
     }
 
 
-def save_curve(curve: Curve, folder: Path, title: str | None) -> list[Path]:
-    """Write `curve.csv`, and with a title `curve.png`."""
-
-    def picture(path: Path) -> None:
-        from pvsim.report.plots import curve_figure
-
-        curve_figure(curve, title or "").savefig(path)
-
-    extras = {} if title is None else {"curve.png": picture}
-    with staged(folder, [*extras, *_earlier_log(folder)]) as scratch:
-        write_csv(pd.DataFrame({"v": curve.v, "i": curve.i, "p": curve.p}), scratch / "curve.csv")
-    return [folder / "curve.csv", *write_extras(folder, extras)]
-
-
 def save_study(
     folder: Path,
     name: str,
     tables: Mapping[str, pd.DataFrame],
     summary: Mapping[str, Any],
-    figure: Callable[[], Figure] | None,
+    pictures: Pictures,
+    figure: Callable[[], Figure],
     page: Callable[[bytes], str],
 ) -> list[Path]:
-    """Write the tables and `name`.json; with a `figure`, then `name`.png and the `page` of it."""
-    extras: dict[str, Callable[[Path], object]] = {}
-    if figure:
-        picture = folder / f"{name}.png"
-        extras[picture.name] = lambda path: figure().savefig(path)
-        extras["report.html"] = lambda path: path.write_text(page(picture.read_bytes()), "utf-8")
+    """Write the tables and `name`.json; then any `pictures` of the `figure`, and its `page`."""
+
+    def report(path: Path) -> None:
+        from pvsim.report.figures import as_png
+
+        is_saved = pictures.size == "screen"
+        png = (folder / f"{name}.png").read_bytes() if is_saved else as_png(figure())
+        path.write_text(page(png), "utf-8")
+
+    extras = pictures.writers(name, figure) | ({"report.html": report} if pictures else {})
     with staged(folder, [*extras, *_earlier_log(folder)]) as scratch:
         for file, table in tables.items():
             write_csv(table, scratch / file)

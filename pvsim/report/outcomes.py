@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pvsim.report.export import save_run, save_study
+from pvsim.report.pictures import Pictures, sized
 from pvsim.report.verdict_files import save_failures
 from pvsim.report.worst_files import save_worst
 from pvsim.results.comparison import ScoredComparison
@@ -25,14 +26,24 @@ if TYPE_CHECKING:
 class Result(ScoredRun):
     """A run's `samples` and `waveforms` as pandas frames, and its scores in `summary`."""
 
-    def plot(self) -> Figure:
-        """Power against the available maximum, voltage, duty, and the path over the P-V curves."""
+    def plot(self, size: str = "screen") -> Figure:
+        """Power against the available maximum, voltage, duty, and the path over the P-V curves.
+
+        Args:
+            size: `"screen"`, or `"column"` for one column of a paper.
+        """
         from pvsim.report.plots import run_figure
 
-        return run_figure(self)
+        return sized(run_figure(self), size)
 
     def save(
-        self, folder: str | os.PathLike[str], formats: Iterable[str] = ("csv",), plot: bool = True
+        self,
+        folder: str | os.PathLike[str],
+        formats: Iterable[str] = ("csv",),
+        plot: bool | Pictures = True,
+        *,
+        plot_formats: Iterable[str] = (),
+        plot_size: str = "screen",
     ) -> list[Path]:
         """Write the tables, the summary, the netlist, the plot and the report.
 
@@ -40,23 +51,34 @@ class Result(ScoredRun):
             folder: Where to write; an earlier run in it is replaced.
             formats: Those of the tables: `"csv"`, `"parquet"`, `"mat"` or `"raw"`.
             plot: Whether to draw the plot and the report.
+            plot_formats: `"svg"` or `"pdf"`, to write beside the PNG.
+            plot_size: `"screen"`, or `"column"` for one column of a paper.
 
         Returns:
             The files written.
         """
-        return save_run(self, as_path("folder", folder), formats, plot)
+        return save_run(
+            self, as_path("folder", folder), formats, Pictures.of(plot, plot_formats, plot_size)
+        )
 
 
 class Comparison(ScoredComparison):
     """`runs` has a row for each run, and `table` one for each controller and swept point."""
 
-    def plot(self) -> Figure:
+    def plot(self, size: str = "screen") -> Figure:
         """Efficiency and settling times, with their 95% intervals."""
         from pvsim.report.study_plots import comparison_figure
 
-        return comparison_figure(self)
+        return sized(comparison_figure(self), size)
 
-    def save(self, folder: str | os.PathLike[str], plot: bool = True) -> list[Path]:
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        plot: bool | Pictures = True,
+        *,
+        plot_formats: Iterable[str] = (),
+        plot_size: str = "screen",
+    ) -> list[Path]:
         """Write `runs.csv`, `table.csv`, `comparison.json`, `comparison.png` and `report.html`."""
 
         def page(picture: bytes) -> str:
@@ -65,14 +87,14 @@ class Comparison(ScoredComparison):
             return comparison_page(self, picture)
 
         tables = {"runs.csv": self.runs, "table.csv": self.table}
-        path, figure = as_path("folder", folder), self.plot if plot else None
-        return save_study(path, "comparison", tables, self.summary, figure, page)
+        path, pictures = as_path("folder", folder), Pictures.of(plot, plot_formats, plot_size)
+        return save_study(path, "comparison", tables, self.summary, pictures, self.plot, page)
 
 
 class Leaderboard(ScoredBench):
     """`runs` has a row for each run, and `table` each tracker's score in each suite."""
 
-    def plot(self) -> Figure:
+    def plot(self, size: str = "screen") -> Figure:
         """The share of the available energy that each tracker loses in each suite.
 
         With the charger suite alone, the outcome of each case.
@@ -82,17 +104,24 @@ class Leaderboard(ScoredBench):
 
         hidden = ["static_cec", "shade_within_1_percent", "charger"]
         if (scores := self.table.drop(columns=hidden, errors="ignore")).empty:
-            return outcome_figure(self.displayed()["Charger"], self._details["quick"])
+            return sized(outcome_figure(self.displayed()["Charger"], self._details["quick"]), size)
         scores = scores.rename(index=self.controller_labels, columns=TITLES)
-        return leaderboard_figure(scores, self._details["quick"])
+        return sized(leaderboard_figure(scores, self._details["quick"]), size)
 
-    def save(self, folder: str | os.PathLike[str], plot: bool = True) -> list[Path]:
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        plot: bool | Pictures = True,
+        *,
+        plot_formats: Iterable[str] = (),
+        plot_size: str = "screen",
+    ) -> list[Path]:
         """Write `leaderboard.csv`, `leaderboard.json`, `runs.csv`, a plot and `report.html`.
 
         The charger suite's failures go into `charger/`, and the worst plants into `hardware/`.
         """
-        path, figure = as_path("folder", folder), self.plot if plot else None
-        failures = save_failures(path, self._verdicts, self.controller_labels, plot)
+        path, pictures = as_path("folder", folder), Pictures.of(plot, plot_formats, plot_size)
+        failures = save_failures(path, self._verdicts, self.controller_labels, pictures)
 
         def page(picture: bytes) -> str:
             from pvsim.report.leaderboard_page import leaderboard_page
@@ -100,5 +129,5 @@ class Leaderboard(ScoredBench):
             return leaderboard_page(self, picture, failures)
 
         tables = {"leaderboard.csv": self.table.reset_index(), "runs.csv": self.runs}
-        files = save_study(path, "leaderboard", tables, self.summary, figure, page)
+        files = save_study(path, "leaderboard", tables, self.summary, pictures, self.plot, page)
         return files + failures + save_worst(path, self)

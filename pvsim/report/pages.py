@@ -9,8 +9,9 @@ from pvsim.report import markup
 from pvsim.report.battery_text import SETTLING_NOTE, battery_rows, efficiency_rows, is_limited
 from pvsim.report.charts import chart
 from pvsim.report.converter_text import converter_kind
+from pvsim.report.figures import as_png
 from pvsim.report.loss_text import has_shade_or_mismatch, loss_rows, optimiser_text
-from pvsim.report.plots import as_png, losses_figure
+from pvsim.report.plots import losses_figure
 from pvsim.report.run_text import array_texts, clamping, settling_rows
 from pvsim.results.result import ScoredRun, library_versions
 from pvsim.results.text import backflow, cell_place, percent, short_name, si, wall_time

@@ -1,8 +1,7 @@
-"""Figures of a run and of a curve. They are made without pyplot, so they need no display."""
+"""Figures of a run."""
 
 from __future__ import annotations
 
-import io
 import itertools
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -16,14 +15,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from pvsim.pv.conditions import sensor_positions
-from pvsim.pv.curve import Curve, iv_curve
+from pvsim.pv.curve import iv_curve
 from pvsim.report import long_plots
 from pvsim.report.battery_plots import draw_battery, panel_heights
 from pvsim.report.battery_text import is_limited
+from pvsim.report.figures import new_figure
 from pvsim.report.loss_text import has_shade_or_mismatch
 from pvsim.results.metrics import changes_in, joint_maximum
 from pvsim.results.result import total_of
-from pvsim.results.text import short_name, si
+from pvsim.results.text import short_name
 
 if TYPE_CHECKING:
     from pvsim.results.result import ScoredRun
@@ -34,27 +34,6 @@ FURTHER_COLOURS = (GREEN, "#8e5bb5", "#d6336c", "#b8930b")
 _MOST_CURVES = 5
 
 Trace = Callable[..., object]  # draws times and values on some axes, in a style
-
-
-class _Figure(Figure):
-    """Shows itself in a notebook, as pyplot's figures do."""
-
-    def _repr_png_(self) -> bytes:
-        return as_png(self)
-
-
-def as_png(figure: Figure) -> bytes:
-    """The figure as the content of a file."""
-    image = io.BytesIO()
-    figure.savefig(image, format="png")
-    return image.getvalue()
-
-
-def new_figure(width: float, height: float, title: str) -> Figure:
-    """An empty figure of that size in inches."""
-    figure = _Figure(figsize=(width, height), dpi=110, layout="constrained")
-    figure.suptitle(title, parse_math=False)
-    return figure
 
 
 def label(axes: Axes, name: str, unit: str = "") -> None:
@@ -252,24 +231,4 @@ def losses_figure(result: ScoredRun) -> Figure:
     label(power, "Power", "W")
     long_plots.draw_shade(shade, result)
     long_plots.mark_times(shade, result._timescale, result._end)
-    return figure
-
-
-def curve_figure(curve: Curve, title: str) -> Figure:
-    """Current and power against voltage, with every peak marked."""
-    figure = new_figure(8, 6.5, title)
-    current, power = figure.subplots(2, sharex=True)
-    current.plot(curve.v, curve.i, color=BLUE)
-    power.plot(curve.v, curve.p, color=BLUE)
-    if local := [(peak.v, peak.p) for peak in curve.peaks if peak.p != curve.p_mp]:
-        power.plot(*np.transpose(local), "o", color=GREY, ms=5, label="local peak")
-    best = f"global maximum: {si(curve.p_mp, 'W')} at {si(curve.v_mp, 'V')}"
-    power.plot(curve.v_mp, curve.p_mp, "*", color=ORANGE, ms=14, label=best)
-    power.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
-    label(current, "Current", "A")
-    label(power, "Power", "W")
-    power.set_xlabel("Voltage (V)")
-    for axes in (current, power):
-        axes.set_xlim(left=0)
-        axes.set_ylim(bottom=0)
     return figure

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pvsim.report.plots import BLUE, GREEN, GREY, ORANGE, label, new_figure
+from pvsim.report.figures import new_figure
+from pvsim.report.plots import BLUE, GREEN, GREY, ORANGE, label
 from pvsim.results.metrics import SHARES
 
 if TYPE_CHECKING:

@@ -3,14 +3,19 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import tomlkit
 
+from pvsim.report.pictures import FORMATS, Pictures
 from pvsim.results.folder import staged, write_extras
 from pvsim.results.formats import write_csv
 from pvsim.results.text import plain_names
 from pvsim.results.verdicts import PASS, Verdict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FOLDER = "charger"
 
@@ -22,7 +27,7 @@ def file_stems(verdicts: Sequence[Verdict], labels: Mapping[str, str]) -> list[s
 
 
 def save_failures(
-    folder: Path, verdicts: Sequence[Verdict], labels: Mapping[str, str], plot: bool
+    folder: Path, verdicts: Sequence[Verdict], labels: Mapping[str, str], plot: Pictures
 ) -> list[Path]:
     """Write them into `FOLDER`, and remove those of cases that now pass."""
     folder, stems = folder / FOLDER, file_stems(verdicts, labels)
@@ -34,7 +39,7 @@ def save_failures(
     if not (failures or folder.is_dir()):
         return []
     pictures: dict[str, Callable[[Path], object]] = {}
-    outdated = [f"{stem}.{ending}" for stem in stems for ending in ("toml", "csv", "png")]
+    outdated = [f"{stem}.{ending}" for stem in stems for ending in ("toml", "csv", *FORMATS)]
     with staged(folder, outdated) as scratch:
         for stem, (verdict, scenario) in failures.items():
             tables = scenario.to_dict()
@@ -42,12 +47,12 @@ def save_failures(
             (scratch / f"{stem}.toml").write_text(tomlkit.dumps(tables), encoding="utf-8")
             if verdict.waveform:
                 write_csv(pd.DataFrame(verdict.waveform), scratch / f"{stem}.csv")
-                pictures[f"{stem}.png"] = partial(_draw, verdict, labels[verdict.controller])
+                pictures |= plot.writers(stem, partial(_draw, verdict, labels[verdict.controller]))
         files = [folder / path.name for path in scratch.iterdir()]
-    return sorted(files + write_extras(folder, pictures if plot else {}))
+    return sorted(files + write_extras(folder, pictures))
 
 
-def _draw(verdict: Verdict, controller: str, path: Path) -> None:
+def _draw(verdict: Verdict, controller: str) -> "Figure":
     from pvsim.report.verdict_plots import failure_figure
 
-    failure_figure(verdict, controller).savefig(path)
+    return failure_figure(verdict, controller)

@@ -5,7 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pvsim.report.plots import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
+from pvsim.report.figures import new_figure
+from pvsim.report.plots import BLUE, GREEN, GREY, ORANGE, RED, label
 from pvsim.results import verdicts
 from pvsim.results.verdicts import CLOSE_UP, MEASURES, Check, Verdict
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+from pvsim.report.pictures import sized
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -41,11 +43,11 @@ class Validation:
     def passed(self) -> bool:
         return all(check.passed for check in self.checks)
 
-    def plot(self) -> Figure | None:
+    def plot(self, size: str = "screen") -> Figure | None:
         """The two engines overlaid, if both can simulate the scenario."""
         from pvsim.report.study_plots import overlay_figure
 
-        return overlay_figure(*self.replays) if self.replays else None
+        return sized(overlay_figure(*self.replays), size) if self.replays else None
 
     def summary(self) -> dict[str, Any]:
         """The outcome, ready for JSON."""

@@ -1,7 +1,8 @@
 """Looking at a scenario without running it: its I-V curve, hot spots, drawing and netlist."""
 
 import datetime as dt
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, overload
 
 from pvsim.arguments import finite
 from pvsim.engines.ngspice.netlist import open_loop_deck
@@ -10,41 +11,86 @@ from pvsim.errors import InputError, warn
 from pvsim.formats.weather.stamps import split_stamp
 from pvsim.loop.controllers import make_controller
 from pvsim.loop.plant import check_engine
-from pvsim.pv.curve import Curve, iv_curve
+from pvsim.pv.curve import iv_curve
 from pvsim.pv.stress import stress_at
+from pvsim.report.curves import ArrayCurve, CurveFamily, point_names
+from pvsim.report.pictures import sized
 from pvsim.scenario.moments import moment_text, run_time, span_text
 from pvsim.scenario.nameplate import nameplate
 from pvsim.scenario.reading import ScenarioLike, load_scenario
 from pvsim.scenario.scenario import Scenario
 from pvsim.scenario.schedule import on_grid
+from pvsim.studies.curve_sweep import OWN_KEYS, held_at, sweep_points
 from pvsim_controllers.regulator import rated_duty
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Instant = float | str | dt.datetime | dt.time
+Sweep = Mapping[str, Iterable[Any]]
 
 
-def curve(scenario: ScenarioLike, time: Instant = 0.0, *, engine: str | None = None) -> Curve:
+@overload
+def curve(
+    scenario: ScenarioLike, time: Instant = 0.0, *, engine: str | None = None, sweep: None = None
+) -> ArrayCurve: ...
+@overload
+def curve(
+    scenario: ScenarioLike, time: Instant = 0.0, *, engine: str | None = None, sweep: Sweep
+) -> CurveFamily: ...
+def curve(
+    scenario: ScenarioLike,
+    time: Instant = 0.0,
+    *,
+    engine: str | None = None,
+    sweep: Sweep | None = None,
+) -> ArrayCurve | CurveFamily:
     """The array's I-V curve; at a step of the conditions, the curve after it.
 
     Args:
         scenario: A `Scenario`, a shipped name, or the path of a scenario or a Simulink model.
         time: The instant whose conditions hold (s), or a clock time such as `"15:30"`.
         engine: `"ngspice"` sweeps the curve; otherwise it is solved analytically.
+        sweep: Lists of values by key, for a curve at each combination. A key is `"irradiance"`
+            (W/m²), `"temperature"` (°C, of the cells), `"time"` (s) or any of the scenario's.
 
     Returns:
         The arrays `v` (V), `i` (A) and `p` (W); `v_oc` (V) and `i_sc` (A); the GMPP as `v_mp` (V),
-        `i_mp` (A) and `p_mp` (W); and all `peaks`.
+        `i_mp` (A) and `p_mp` (W); and all `peaks`. With `sweep`, a sequence of such curves that
+        has a `table`. Both have `plot()` and `save(folder)`.
     """
     scenario = load_scenario(scenario)
-    system, time = scenario.system, seconds_at(scenario, time)
     _name_the_array(scenario)
     engine = engine or "analytic"
     check_engine(engine)
-    if engine == "analytic":
-        return iv_curve(system.array.cell_by_cell(time), time)
-    return swept_curve(system.array.cell_by_cell(time), time, system.merge)
+    title = f"{title_at(scenario, seconds_at(scenario, time))} ({engine})"
+    if sweep is None:
+        return _curve_at(scenario, {"time": time}, engine, title)
+    points = sweep_points(sweep)
+    curves = [
+        _curve_at(scenario, {"time": time} | point, engine, ", ".join(point_names(point)))
+        for point in points
+    ]
+    _warn_of_idle_keys(points, curves)
+    return CurveFamily(f"{scenario.name} ({engine})" if "time" in sweep else title, points, curves)
+
+
+def _curve_at(scenario: Scenario, point: Mapping[str, Any], engine: str, title: str) -> ArrayCurve:
+    if changes := {key: value for key, value in point.items() if key not in OWN_KEYS}:
+        scenario = scenario.replace(changes)
+    system, time = scenario.system, seconds_at(scenario, point["time"])
+    array = held_at(system.array, time, point.get("irradiance"), point.get("temperature"))
+    found = iv_curve(array) if engine == "analytic" else swept_curve(array, 0.0, system.merge)
+    return ArrayCurve(found.v, found.i, found.peaks, title)
+
+
+def _warn_of_idle_keys(points: list[dict[str, Any]], curves: list[ArrayCurve]) -> None:
+    for key in points[0]:
+        others = [str([value for k, value in point.items() if k != key]) for point in points]
+        shapes = {(rest, c.i.tobytes()) for rest, c in zip(others, curves, strict=True)}
+        if len(shapes) == len(set(others)) < len(points):
+            dark = "" if any(c.peaks for c in curves) else ", when it is dark"
+            warn(f"sweep: {key} does not change the curve at this time{dark}")
 
 
 def stress(scenario: ScenarioLike, time: Instant = 0.0, voltage: float = 0.0) -> dict[str, Any]:
@@ -65,13 +111,16 @@ def stress(scenario: ScenarioLike, time: Instant = 0.0, voltage: float = 0.0) ->
     return stress_at(scenario.system.array, time, voltage)
 
 
-def draw(scenario: ScenarioLike, time: Instant = 0.0, *, plan: bool = False) -> "Figure":
+def draw(
+    scenario: ScenarioLike, time: Instant = 0.0, *, plan: bool = False, size: str = "screen"
+) -> "Figure":
     """A drawing of the array, its wiring and its shade.
 
     Args:
         scenario: A `Scenario`, a shipped name, or the path of a scenario or a Simulink model.
         time: The instant whose conditions hold (s), or a clock time such as `"15:30"`.
         plan: Whether to draw the modules' grid and the obstacles' shadows instead.
+        size: `"screen"`, or `"column"` for one column of a paper.
     """
     from pvsim.report.drawing import array_figure
     from pvsim.report.plan_view import plan_figure
@@ -80,14 +129,13 @@ def draw(scenario: ScenarioLike, time: Instant = 0.0, *, plan: bool = False) -> 
     time = seconds_at(scenario, time)
     _name_the_array(scenario)
     if not plan:
-        return array_figure(
-            scenario.system.array.cell_by_cell(time), time, title_at(scenario, time)
-        )
+        array = scenario.system.array.cell_by_cell(time)
+        return sized(array_figure(array, time, title_at(scenario, time)), size)
     if (outdoors := scenario.system.array.conditions.outdoors) is None:
         raise InputError(
             "plan: the scenario does not say where its modules lie; add [weather.grid]"
         )
-    return plan_figure(outdoors, time, title_at(scenario, time))
+    return sized(plan_figure(outdoors, time, title_at(scenario, time)), size)
 
 
 def _name_the_array(scenario: Scenario) -> None:

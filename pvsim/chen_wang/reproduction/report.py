@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from pvsim.report.pictures import Pictures
 from pvsim.results.folder import as_path, staged, to_json, write_extras
 from pvsim.results.formats import write_csv
 from pvsim.results.result import library_versions
@@ -59,10 +62,20 @@ class Reproduction:
         found = {"tables": tables, "versions": library_versions()}
         return {"format_version": FORMAT_VERSION} | self.details | found
 
-    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        plot: bool | Pictures = True,
+        *,
+        plot_formats: Iterable[str] = (),
+        plot_size: str = "screen",
+    ) -> list[Path]:
         """Write a CSV file for each table, a PNG file for each figure, and `summary.json`."""
         place = as_path("folder", folder)
-        pictures = {f"{name}.png": figure.savefig for name, figure in self.figures.items()}
+        wanted = Pictures.of(plot, plot_formats, plot_size)
+        pictures: dict[str, Callable[[Path], object]] = {}
+        for name, figure in self.figures.items():  # a change of size must leave `figures` alone
+            pictures |= wanted.writers(name, partial(copy.deepcopy, figure))
         with staged(place, pictures) as scratch:
             for name, table in self.tables.items():
                 write_csv(table.frame, scratch / f"{name}.csv")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ import pandas as pd
 
 from pvsim.errors import PvsimError
 from pvsim.pv.module import Floats
+from pvsim.report.pictures import Pictures, sized
 from pvsim.results.folder import as_path, staged, to_json, write_extras
 from pvsim.results.formats import write_csv
 from pvsim.scenario.channels import each
@@ -111,19 +113,26 @@ class Bode:
             frames.append(pd.DataFrame(columns))
         return pd.concat(frames, ignore_index=True)
 
-    def plot(self) -> Figure:
-        """A matplotlib figure of the gains and phases."""
+    def plot(self, size: str = "screen") -> Figure:
+        """A matplotlib figure of the gains and phases, for the "screen" or a paper's "column"."""
         from pvsim.report.bode_plot import bode_figure
 
-        return bode_figure(self.table, self.summary, self._title)
+        return sized(bode_figure(self.table, self.summary, self._title), size)
 
-    def save(self, folder: str | os.PathLike[str], plot: bool = True) -> list[Path]:
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        plot: bool | Pictures = True,
+        *,
+        plot_formats: Iterable[str] = (),
+        plot_size: str = "screen",
+    ) -> list[Path]:
         """Write `bode.csv`, `bode.json` and `bode.png`, and give their paths."""
         place = as_path("folder", folder)
-        with staged(place, ["bode.png"]) as scratch:
+        extras = Pictures.of(plot, plot_formats, plot_size).writers("bode", self.plot)
+        with staged(place, ["bode.png", *extras]) as scratch:
             write_csv(self.table, scratch / "bode.csv")
             (scratch / "bode.json").write_text(to_json(self.summary), encoding="utf-8")
-        extras = {"bode.png": lambda path: self.plot().savefig(path)} if plot else {}
         return [place / "bode.csv", place / "bode.json", *write_extras(place, extras)]
 
     def _suggest(self, crossover: float | None, inner: float | None) -> None:
