@@ -1,7 +1,7 @@
 """`pvsim run`."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -13,9 +13,6 @@ from pvsim.cli.saving import save
 from pvsim.cli.starting import lasting
 from pvsim.errors import SimulationError
 from pvsim.terminal import progress
-
-if TYPE_CHECKING:
-    pass
 
 
 def run(

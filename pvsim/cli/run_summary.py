@@ -1,5 +1,6 @@
 """What `pvsim run` prints about a result."""
 
+import textwrap
 from typing import TYPE_CHECKING
 
 from pvsim.cli.printing import print_table, stress_lines
@@ -9,6 +10,7 @@ if TYPE_CHECKING:
     from pvsim.report.outcomes import Result
 
 _EVENTS_SHOWN = 20
+_WIDTH = 100
 
 
 def print_summary(result: "Result") -> None:
@@ -56,6 +58,7 @@ def print_summary(result: "Result") -> None:
         ]
     )
     print()
+    _print_findings(result)
     if has_shade_or_mismatch(summary):
         print_table(loss_rows(summary, scale))
         print("", *optimiser_text(summary, scale), "", sep="\n")
@@ -69,7 +72,8 @@ def print_summary(result: "Result") -> None:
         key = "hottest_cell_time" if "hottest" in line else "bypass_diodes_time"
         when = f" ({scale.moment(summary[key])})" if scale.is_long else ""
         print(f"At worst{when}, {line}.")
-    if reason := backflow([summary["tracking_efficiency"]]):
+    fed = any(finding["kind"] == "reverse_current" for finding in result.findings)
+    if not fed and (reason := backflow([summary["tracking_efficiency"]])):
         print(f"\n{reason}")
     if clamped := clamping(result):
         print(f"\n{clamped}")
@@ -80,3 +84,21 @@ def print_summary(result: "Result") -> None:
     if (until := summary["waveforms_thinned_until"]) is not None:
         when = scale.moment(until)
         print(f"\nWaveforms before {when} keep only their extremes (solver.waveform_points).")
+
+
+def _print_findings(result: "Result") -> None:
+    """Each finding, less what a warning or the table of scores has said."""
+    from pvsim.report.run_text import finding_rows, no_findings
+
+    if not result.findings:
+        print(no_findings(result), end="\n\n")
+        return
+    print("Findings")
+    for finding, (title, cost, text) in zip(result._findings, finding_rows(result), strict=True):
+        if finding.kind == "out_of_reach" and result._shortfall and result._shortfall.warning:
+            text = "The warning above says what to change."
+        elif finding.kind == "full_battery":
+            text = finding.advice
+        print(f"  {title}: {cost}" if cost else f"  {title}")
+        print(textwrap.indent(textwrap.fill(text, _WIDTH - 4, break_on_hyphens=False), "    "))
+    print()

@@ -5,9 +5,10 @@ from typing import Any
 
 from pvsim.circuit.loads import Load
 from pvsim.engines.system import System
+from pvsim.results.findings.finding import NOTABLE, TITLES
 from pvsim.results.metrics import SHARES, is_dark
 from pvsim.results.result import ScoredRun
-from pvsim.results.text import si
+from pvsim.results.text import percent, si
 from pvsim.results.timescale import Timescale
 
 
@@ -53,6 +54,27 @@ def _settling_time(event: Mapping[str, Any], name: str, scale: Timescale) -> str
     if is_dark(event):
         return "-"
     return "never" if event[name] is None else scale.length(event[name])
+
+
+def finding_rows(result: ScoredRun) -> list[tuple[str, str, str]]:
+    """Each finding's title, cost and text."""
+    rows = []
+    for finding in result.findings:
+        energy, share = finding["energy"], finding["share"]
+        cost = "" if energy is None else result._timescale.energy(energy)
+        cost += "" if share is None else f" ({percent(share)})"
+        rows.append((TITLES[finding["kind"]], cost, finding["text"]))
+    return rows
+
+
+def no_findings(result: ScoredRun) -> str:
+    """The line that stands in place of findings."""
+    efficiency = result.summary["tracking_efficiency"]
+    if efficiency is None:
+        return "No findings: there was no light to track in the scored time."
+    if efficiency >= 1 - NOTABLE:
+        return f"No findings: tracking lost less than {NOTABLE:.1%} of the available energy."
+    return f"No findings: no cause stands out in the tracking loss of {percent(1 - efficiency)}."
 
 
 def clamping(result: ScoredRun) -> str:

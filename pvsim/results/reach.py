@@ -1,6 +1,6 @@
 """How much of the maximum any duty within the converter's limits can draw, in steady state."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from math import inf, sqrt
 from typing import Any, NamedTuple
 
@@ -77,17 +77,28 @@ def _root(a: float, b: float, c: float) -> float:
     return (b + sqrt(square)) / (2 * a) if b > 0 else 2 * c / (sqrt(square) - b)
 
 
+class Shortfall(NamedTuple):
+    """What the best duty draws, as `shares` of the maximum between each two `edges` (s)."""
+
+    edges: Floats
+    shares: Floats
+    cause: str
+    cure: str
+    warning: str  # empty if the shortfall is slight
+
+
 def out_of_reach(
     scenario: Scenario, columns: Mapping[str, Floats], start: float, end: float, energy: float
-) -> Iterator[str]:
-    """A notice if no controller could draw the maximum from `start` to `end` (s).
+) -> Shortfall | None:
+    """None if a controller could draw the maximum from `start` to `end` (s), or it is not known.
 
     `columns` are the run's samples, and `energy` (J) is what it drew in that time.
     """
     system, ratings = scenario.system, nameplate(scenario)
     if end <= start or len(system.arrays) > 1 or system.circuit.channels > 1:  # no one law holds
-        return
-    times, lengths = _spans(scenario, start, end)
+        return None
+    edges = _edges(scenario, start, end)
+    times, lengths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
     voltages, powers = global_maximum(system.array, times)
     missed: dict[int, Reach] = {}
     for n in np.flatnonzero(powers > 0).tolist():
@@ -96,12 +107,12 @@ def out_of_reach(
             missed[n] = reach
     available = powers @ lengths
     if (powers * lengths)[list(missed)].sum() <= (1 - _NOTABLE) * available:
-        return
+        return None
     # A user's circuit need not follow its ratio law closely, so the run must bear that out.
     limits = np.array([[ratings.duty_min], [ratings.duty_max]])
     pinned = np.abs(columns["duty"][columns["time"] >= start] - limits).min(axis=0) < 0.01
     if system.converter.own and pinned.sum() <= _PINNED * len(pinned):
-        return
+        return None
     best, known = powers.copy(), dict[Any, float]()
     for n, reach in missed.items():
         if (
@@ -110,29 +121,32 @@ def out_of_reach(
             known[state] = reach.most_power(system.array, times[n])
         best[n] = known[state]
     share = best @ lengths / available
-    if share < _NOTABLE and energy / available < share + _SLACK:
-        worst = int(((powers - best) * lengths).argmax())
-        v, i = voltages[worst], powers[worst] / voltages[worst]
-        too_high = missed[worst].duty(v, i) <= ratings.duty_min
-        key = "resistance" if system.load.type == "resistor" else "voltage"
-        yield (
-            f"load.{key}: no duty from {ratings.duty_min:g} to {ratings.duty_max:g} reaches the "
-            f"maximum in {lengths[list(missed)].sum() / (end - start):.0%} of the scored time, so "
-            f"a controller could draw about {share:.1%} at best. The converter cannot hold the "
-            f"array as {'high' if too_high else 'low'} as {v:.4g} V at {i:.3g} A; "
-            f"{'raise' if too_high else 'lower'} the load's {key}, or choose another converter"
-        )
+    if share >= 1 or energy / available >= share + _SLACK:
+        return None
+    worst = int(((powers - best) * lengths).argmax())
+    v, i = voltages[worst], powers[worst] / voltages[worst]
+    too_high = missed[worst].duty(v, i) <= ratings.duty_min
+    key = "resistance" if system.load.type == "resistor" else "voltage"
+    cause = (
+        f"duty from {ratings.duty_min:g} to {ratings.duty_max:g} reaches the "
+        f"maximum in {lengths[list(missed)].sum() / (end - start):.0%} of the scored time, so "
+        f"a controller could draw about {share:.1%} at best. The converter cannot hold the "
+        f"array as {'high' if too_high else 'low'} as {v:.4g} V at {i:.3g} A"
+    )
+    cure = f"{'raise' if too_high else 'lower'} the load's {key}, or choose another converter"
+    warning = f"load.{key}: no {cause}; {cure}" if share < _NOTABLE else ""
+    shares = np.divide(best, powers, out=np.ones(len(best)), where=powers > 0)
+    return Shortfall(edges, shares, f"No {cause}", cure, warning)
 
 
-def _spans(scenario: Scenario, start: float, end: float) -> tuple[Floats, Floats]:
-    """The middles and lengths (s) of spans in which little changes."""
+def _edges(scenario: Scenario, start: float, end: float) -> Floats:
+    """The times (s) between which little changes."""
     system = scenario.system
     steps = [time for step in system.load.steps for time in (step.start, step.end)]
     corners = np.unique(np.append(system.array.conditions.times, steps).clip(start, end))
     few = len(corners) <= _MOST_CORNERS
     cuts = np.linspace(start, end, 1 + _SPANS + (0 if few else _MOST_CORNERS))
-    cuts = np.union1d(cuts, corners if few else [])
-    return (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)
+    return np.union1d(cuts, corners if few else [])
 
 
 def _reach_at(

@@ -19,10 +19,13 @@ from pvsim.pv.module import Floats
 from pvsim.pv.stress import stress_at
 from pvsim.results import metrics
 from pvsim.results.battery import BatteryAccount
+from pvsim.results.columns import column_of
+from pvsim.results.findings import findings_of
+from pvsim.results.findings.finding import Finding
 from pvsim.results.ideals import ideal_energies
 from pvsim.results.interpolation import sampled_maximum, sampled_stress
 from pvsim.results.limiting import Flags, fair_scores, limited_windows
-from pvsim.results.reach import out_of_reach
+from pvsim.results.reach import Shortfall, out_of_reach
 from pvsim.results.timescale import Timescale
 from pvsim.scenario.scenario import Scenario
 from pvsim.scenario.schema import FORMAT_VERSION
@@ -67,9 +70,12 @@ class ScoredRun:
         overcharged = any("overcharged" in notice for notice in self._load_notices)
         if self._battery:
             self._load_notices += self._battery.notices(scenario.system.rated_power, overcharged)
+        self._shortfall: Shortfall | None = None
         if not overcharged:  # or else that is why the maximum is out of reach
             start, drawn = unscored[0], recording.energy - unscored[1]
-            self._load_notices += out_of_reach(scenario, columns, start, self._end, drawn)
+            self._shortfall = out_of_reach(scenario, columns, start, self._end, drawn)
+        if self._shortfall and self._shortfall.warning:
+            self._load_notices.append(self._shortfall.warning)
         for notice in self._load_notices:
             warn(notice)
 
@@ -214,12 +220,26 @@ class ScoredRun:
             },
             "energy_module_level": ideal["modules"],
             **scores,
-            **self._stress(),
+            **self._stress,
+            "findings": self.findings,
             "waveforms_thinned_until": recording.thinned_until,
             "warnings": [*self.scenario.notices, *during_run, *self._load_notices],
             "scenario": scenario,
             "versions": library_versions() | {"engine": self._solver},
         }
+
+    @cached_property
+    def findings(self) -> list[dict[str, Any]]:
+        """Where the energy went and what to change: `{kind, text, energy, share}`, costliest first.
+
+        `energy` is in J, and `share` is that of the available energy; either may be None.
+        """
+        lit = self._scores["tracking_efficiency"] is not None
+        return [f.entry(self._scores["energy_available"] if lit else None) for f in self._findings]
+
+    @cached_property
+    def _findings(self) -> list[Finding]:
+        return findings_of(self)
 
     @cached_property
     def _scores(self) -> dict[str, Any]:
@@ -254,6 +274,7 @@ class ScoredRun:
         place = [*waveforms.COLUMNS, *self._probes].index(column)
         return np.append(self._columns[column], self._recording.rows[-1, place])
 
+    @cached_property
     def _stress(self) -> dict[str, Any]:
         """The hottest cell and the most loaded bypass diode, each at its worst sample."""
         arrays, samples = self.scenario.system.arrays, self.samples
@@ -270,11 +291,6 @@ class ScoredRun:
                 if name:
                     found[f"{key}_array"] = name
         return found
-
-
-def column_of(array: str, column: str) -> str:
-    """An array's column by the array's name; the first has no name, and the plain columns."""
-    return f"{column}_{array}" if array else column
 
 
 def total_of(system: System, column: str) -> str:

@@ -15,9 +15,9 @@ _PREFIXES = dict(zip(range(-12, 10, 3), ["p", "n", "µ", "m", "", "k", "M", "G"]
 _ROUNDING = 1e-15  # anything smaller is what a solver leaves of zero, as in the dark
 
 
-def si(value: float, unit: str) -> str:
-    """Four digits with a prefix: si(0.0018, 'H') is '1.8 mH'."""
-    value = float(f"{value:.4g}") if abs(value) >= _ROUNDING else 0.0
+def si(value: float, unit: str, digits: int = 4) -> str:
+    """So many digits with a prefix: si(0.0018, 'H') is '1.8 mH'."""
+    value = float(f"{value:.{digits}g}") if abs(value) >= _ROUNDING else 0.0
     power = min(max(3 * math.floor(math.log10(abs(value)) / 3), -12), 9) if value else 0
     return f"{value / 10**power:.4g} {_PREFIXES[power]}{unit}"
 

@@ -1,0 +1,80 @@
+"""One array's path through the scored time, and the loss that no cause has claimed yet."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pvsim import waveforms
+from pvsim.engines.system import SAME_INSTANT
+from pvsim.pv.module import Floats
+from pvsim.results.columns import column_of
+from pvsim.results.limiting import Flags
+
+if TYPE_CHECKING:
+    from pvsim.results.result import ScoredRun
+
+_DARK = 1e-5  # of the rated power
+
+
+class Track:
+    """Each value is that of a sample, and stands for the interval that ends at it."""
+
+    def __init__(self, run: ScoredRun, name: str) -> None:
+        self.run, self.system, self.scale = run, run.scenario.system, run._timescale
+        self.array = self.system.arrays[name]
+        every = run._columns["time"]
+        first = max(int(np.searchsorted(every, run._unscored[0] + SAME_INSTANT)), 1)
+        self._scored = slice(first, None)
+        self.time, self.starts = every[first:], every[first - 1 : -1].clip(run._unscored[0])  # s
+        self.seconds = self.time - self.starts
+        self.v, self.p, self.v_gmpp, self.p_gmpp = (
+            self.column(column_of(name, column)) for column in ("v_pv", "p_pv", "v_gmpp", "p_gmpp")
+        )
+        self.available = self.p_gmpp * self.seconds  # J
+        self.v_peak = self.v_gmpp.copy()  # of the peak that the array is on
+        self.open = self.p_gmpp > _DARK * self.system.rated_power  # may still get a cause
+
+        names, rows = [*waveforms.COLUMNS, *run._probes], run._recording.rows
+        self.places = [names.index(column_of(name, column)) for column in ("v_pv", "i_pv")]
+        # Thinned rows are unfit for integrals.
+        kept = np.searchsorted(rows[:, waveforms.TIME], run._recording.thinned_until or 0.0)
+        self.rows = rows[kept:]
+        before = run.samples[column_of(name, "p_gmpp")].to_numpy()[first - 1 : -1]
+        self.loss = self._losses(before)  # J
+
+    def column(self, name: str) -> Floats:
+        """One of the run's columns, at the scored samples."""
+        return np.asarray(self.run.samples[name], dtype=float)[self._scored]
+
+    def claim(self, where: Flags, most: Floats | float = np.inf) -> float:
+        """Take the loss (J) of those samples, up to `most` (J) from each."""
+        taken = np.minimum(self.loss, most).clip(0) * where
+        self.loss -= taken
+        return float(taken.sum())
+
+    def time_in(self, where: Flags) -> str:
+        """How long those samples last, in words."""
+        return self.scale.length(float(f"{self.seconds[where].sum():.3g}"))
+
+    def _losses(self, p_gmpp_before: Floats) -> Floats:
+        """From the waveforms where they are whole, since a sample misses what precedes it."""
+        loss = self.available - self.p * self.seconds
+        time = self.rows[:, waveforms.TIME]
+        if len(time) > 1:
+            power = waveforms.product_means(self.rows, *(self.rows[:, n] for n in self.places))
+            drawn = np.append(0.0, (power * np.diff(time)).cumsum())
+            energy = np.interp(self.time, time, drawn) - np.interp(self.starts, time, drawn)
+            knots = self.array.conditions.times
+            steps = knots[1:][np.diff(knots) == 0] + SAME_INSTANT
+            smooth = np.searchsorted(steps, self.starts) == np.searchsorted(steps, self.time)
+            whole = smooth & (self.starts >= time[0])
+            loss = np.where(whole, (p_gmpp_before + self.p_gmpp) / 2 * self.seconds - energy, loss)
+        return loss.clip(0)
+
+
+def runs_of(flags: Flags) -> list[slice]:
+    """Each unbroken stretch of true flags."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return [slice(*ends) for ends in zip(edges[::2], edges[1::2], strict=True)]
