@@ -30,17 +30,17 @@ def findings_of(run: ScoredRun) -> list[Finding]:
     found = list(plant.full_battery(run))
     loss = scores["energy_available"] - scores["energy"] - sum(f.energy or 0.0 for f in found)
     if loss > least and run._columns["time"][-1] > run._unscored[0] + 1e-9:
-        found += _tracking_findings(run, loss)
+        found += _tracking_findings(run, loss, battery=bool(found))
     notable = [f for f in found if (f.energy or 0.0) > least * _LENIENCE.get(f.kind, 1)]
     return [*sorted(notable, key=lambda f: -(f.energy or 0.0)), *plant.breakdown(run)]
 
 
-def _tracking_findings(run: ScoredRun, loss: float) -> Iterator[Finding]:
-    """The causes of the `loss` (J) that the battery does not explain."""
+def _tracking_findings(run: ScoredRun, loss: float, battery: bool) -> Iterator[Finding]:
+    """The causes of the `loss` (J) that is left; with `battery`, outside the limited time."""
     arrays, found, sampled = run.scenario.system.arrays, list[Finding](), 0.0
     for name in arrays:
         track = Track(run, name)
-        if "battery_limited" in run.samples and run._battery:
+        if battery:
             limited = track.column("battery_limited") > 0
             track.claim(limited)
             track.open &= ~limited

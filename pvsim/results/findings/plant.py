@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pvsim.results.result import ScoredRun
 
 _LEAST_REVERSE = 1e-4  # of the rated power
+_REACHED = 0.99  # of the charge voltage
 _RIPPLE_PERIODS = 24  # that are measured
 _REPEATS = 0.25  # of the ripple, within which a period must end at the voltage at which it began
 _EARLIEST_KNEE = 0.5  # of the breakdown voltage
@@ -31,6 +32,10 @@ def full_battery(run: ScoredRun) -> Iterator[Finding]:
     account, scale = run._battery, run._timescale
     seconds = np.diff(account.edges.clip(run._unscored[0])) * run._limited
     absent = seconds[~account.connected].sum() > seconds.sum() / 2
+    if not absent and account.limits and not account.battery.charge_limits():
+        highest = account.ledger["highest_voltage"].max()
+        if highest < _REACHED * account.limits.charge_voltage:
+            return  # a limit that is only assumed, and never met, is too weak an excuse
     state = "was disconnected" if absent else "was full, or at its voltage or current limit,"
     yield Finding(
         "full_battery",
