@@ -106,7 +106,7 @@ def test_another_controller_drops_the_parameters_of_the_first(cli, tmp_path):
 
 def test_a_missing_library_gives_the_command_that_installs_it(cli, monkeypatch):
     monkeypatch.setenv("PVSIM_LIBNGSPICE", "/nowhere/libngspice.so")
-    outcome = cli("run", *SHORT)
+    outcome = cli("run", *SHORT, "--engine", "ngspice")
     assert outcome.status == 1
     assert all(word in outcome.err for word in ("install", "libngspice", "PVSIM_LIBNGSPICE"))
 

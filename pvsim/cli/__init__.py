@@ -13,6 +13,7 @@ import pvsim
 from pvsim.cli import bench, bode, compare, importing, inspect, modules, new, reproduce, run, train
 from pvsim.cli.interrupts import interruptible
 from pvsim.errors import InputError, PvsimError, PvsimWarning
+from pvsim.operating_system import spell_out_symbols
 
 app = typer.Typer(
     add_completion=False,
@@ -59,6 +60,7 @@ def _about(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 1 when a simulation or check failed, and 2 on bad input."""
+    spell_out_symbols()
     shown: set[str] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:

@@ -1,6 +1,5 @@
 """`pvsim import`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +8,7 @@ import typer
 from pvsim.cli import options
 from pvsim.cli.printing import print_differences, print_json
 from pvsim.errors import InputError, blame
+from pvsim.operating_system import quoted
 from pvsim.results.folder import check_writable, staged
 from pvsim.textfile import read_bytes
 
@@ -59,4 +59,4 @@ def import_model(
     else:
         print(f"Wrote {', '.join(texts)} to {folder}")
         print_differences(scenario)
-        print(f"\nRun it with: pvsim run {shlex.quote(str(folder / 'scenario.toml'))}")
+        print(f"\nRun it with: pvsim run {quoted(str(folder / 'scenario.toml'))}")

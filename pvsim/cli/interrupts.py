@@ -13,6 +13,8 @@ from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import Any
 
+from pvsim.operating_system import ALARM, set_alarm
+
 _ECHO = 0.25  # s; `timeout` and launchers send one signal both to a process and to its group
 _RETRY = 0.005  # s
 _PATIENCE = 10.0  # s for which an interrupt may wait for an import or for LLVM
@@ -59,13 +61,13 @@ class Interrupts:
         for watch in self._watches:
             watch.detach()
         if self._due:
-            signal.setitimer(signal.ITIMER_REAL, 0)
+            set_alarm(0)
             raise KeyboardInterrupt(self._reason)
 
     def _raise(self, number: int, frame: FrameType | None) -> None:
-        insisted, self._due = self._due and number != signal.SIGALRM, False
+        insisted, self._due = self._due and number != ALARM, False
         if insisted:
-            signal.setitimer(signal.ITIMER_REAL, 0)
+            set_alarm(0)
         if self._holding and not self._waiting:
             self._waiting = KeyboardInterrupt(self._reason)
             with suppress(OSError):  # not print, which the signal may have cut into
@@ -78,8 +80,8 @@ class Interrupts:
 
     def _raise_soon(self) -> None:
         self._due, self._holding = True, False
-        signal.signal(signal.SIGALRM, self._raise)
-        signal.setitimer(signal.ITIMER_REAL, _RETRY)
+        signal.signal(ALARM, self._raise)
+        set_alarm(_RETRY)
 
     def _watched(self) -> KeyboardInterrupt:
         """An interrupt that comes again if a finalizer or a bare `except` drops it."""
@@ -96,13 +98,14 @@ def _is_fragile(frame: FrameType | None) -> bool:
 @contextmanager
 def interruptible(hold_after_first: bool = False) -> Iterator[Interrupts]:
     """Handle both signals inside, unless whoever started pvsim has them ignored."""
-    interrupts, before, report = Interrupts(hold_after_first), {}, sys.unraisablehook
+    interrupts, report = Interrupts(hold_after_first), sys.unraisablehook
+    before: dict[int, Any] = {}
     if threading.current_thread() is threading.main_thread():
         for number in (signal.SIGINT, signal.SIGTERM):
             if signal.getsignal(number) not in (signal.SIG_IGN, None):
                 before[number] = signal.signal(number, interrupts.handle)
-        if (alarm := signal.getsignal(signal.SIGALRM)) is not None:
-            before[signal.SIGALRM] = alarm
+        if (alarm := signal.getsignal(ALARM)) is not None:
+            before[ALARM] = alarm
     sys.unraisablehook = lambda lost: None if lost.exc_type is _Interrupt else report(lost)
     try:
         yield interrupts
@@ -111,5 +114,5 @@ def interruptible(hold_after_first: bool = False) -> Iterator[Interrupts]:
         try:
             interrupts.close()
         finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)
+            for taken, handler in before.items():
+                signal.signal(taken, handler)

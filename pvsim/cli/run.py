@@ -19,7 +19,7 @@ def run(
     scenario: options.ScenarioName,
     engine: Annotated[
         str | None,
-        typer.Option(help="ngspice or analytic; by default solver.engine, or else ngspice."),
+        typer.Option(help="ngspice or analytic; else solver.engine, or ngspice if installed."),
     ] = None,
     controller: Annotated[
         str | None, typer.Option(help="A built-in name, file.py:Class, or a .c, .m or .slx file.")
@@ -40,12 +40,13 @@ def run(
     """Simulate a scenario, and write its waveforms and a plot."""
     with lasting():
         from pvsim.loop.simulate import simulate
+        from pvsim.loop.solvers import DEFAULT_ENGINE
         from pvsim.results.formats import checked_formats
 
     pictures = options.pictures_from(plot_formats, plot_size, no_plot)
     chosen = options.scenario_from(scenario, settings, controller, seed, workspace=workspace)
     if engine is None:
-        engine = chosen.tables.solver.engine or "ngspice"
+        engine = chosen.tables.solver.engine or DEFAULT_ENGINE
     formats = checked_formats(formats or ["csv"])
     folder = options.results_folder(out, chosen.name)
     with interruptible(hold_after_first=True) as interrupts:

@@ -21,7 +21,14 @@ from pvsim.loop.pwm import REFUSALS, Pwm, refusal
 from pvsim.loop.record import STEPPED, recorded, table_for
 from pvsim.loop.sampler import Sampler
 from pvsim.loop.samples import RESERVED, SampleTable, SignalLog
-from pvsim.loop.solvers import ENGINES, Findings, check_engine, start_engine
+from pvsim.loop.solvers import (
+    DEFAULT_ENGINE,
+    ENGINES,
+    Findings,
+    check_engine,
+    choose_engine,
+    start_engine,
+)
 from pvsim.loop.task import Task, check_object
 from pvsim.report.outcomes import Result
 from pvsim.scenario import sensors
@@ -44,12 +51,16 @@ class Plant:
 
     Args:
         scenario: A `Scenario`, a shipped name, or the path of a scenario or a Simulink model.
-        engine: `"ngspice"` or `"analytic"`.
+        engine: `"ngspice"` or `"analytic"`; by default as for `simulate`.
         inner: An object to run as the inner loop, in place of `[controller.inner]`'s own.
     """
 
     def __init__(
-        self, scenario: ScenarioLike, engine: str = "ngspice", *, inner: Controller | None = None
+        self,
+        scenario: ScenarioLike,
+        engine: str = DEFAULT_ENGINE,
+        *,
+        inner: Controller | None = None,
     ) -> None:
         check_engine(engine)
         scenario = load_scenario(scenario)
@@ -57,13 +68,13 @@ class Plant:
             check_object(inner, "inner loop")
             if not scenario.inner:
                 scenario = scenario.replace({"controller.inner": {}})
-        self._scenario, self._engine_name = scenario, engine
+        self._scenario = scenario
         self._inner_table = None if inner is None else table_for(inner)
         self.ratings = nameplate(scenario)
         self.sample_time = scenario.system.sample_time
         self.done = self._closed = False
         with blame(scenario.label), ExitStack() as on_failure:
-            self._start(inner, on_failure)
+            self._start(engine, inner, on_failure)
             self._closing = on_failure.pop_all()
         scored_from = scenario.tables.score_from + SAME_INSTANT
         self._first_scored = math.floor(scored_from / self.sample_time)
@@ -197,7 +208,7 @@ class Plant:
             samples = self._table.columns([], [])[0]
             self._findings.check_parts(self._engine.recording(), samples)
 
-    def _start(self, inner: Controller | None, closing: ExitStack) -> None:
+    def _start(self, name: str, inner: Controller | None, closing: ExitStack) -> None:
         scenario, neighbours = self._scenario, Neighbours()
         fastest = (scenario.inner or scenario).tables.controller.sample_time
         self._system = system = replace(scenario.system, sample_time=fastest)
@@ -206,6 +217,7 @@ class Plant:
         with noted() as warnings:
             if scenario.inner and inner is None:
                 inner = make_inner(scenario, neighbours)
+            self._engine_name = choose_engine(name, system, scenario.tables.solver.engine)
             self._engine = engine = start_engine(self._engine_name, system)
         closing.callback(engine.close)
         self._findings = Findings(system, warnings)

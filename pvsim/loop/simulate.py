@@ -11,7 +11,7 @@ from pvsim.loop.controllers import from_here, make_controller
 from pvsim.loop.neighbours import Neighbours
 from pvsim.loop.plant import Plant, Progress
 from pvsim.loop.record import class_name, table_for
-from pvsim.loop.solvers import check_engine, warn_if_slow
+from pvsim.loop.solvers import DEFAULT_ENGINE, check_engine, warn_if_slow
 from pvsim.loop.task import check_object
 from pvsim.report.outcomes import Result
 from pvsim.scenario.reading import ScenarioLike, load_scenario
@@ -23,7 +23,7 @@ def simulate(
     scenario: ScenarioLike,
     controller: Controller | str | os.PathLike[str] | None = None,
     *,
-    engine: str = "ngspice",
+    engine: str = DEFAULT_ENGINE,
     progress: Progress = None,
     inner: Controller | None = None,
 ) -> Result:
@@ -33,7 +33,8 @@ def simulate(
         scenario: A `Scenario`, a shipped name, or the path of a scenario or a Simulink model.
         controller: A built-in's name, a file, or an object with `step`; by default the scenario's
             own.
-        engine: `"ngspice"` or `"analytic"`.
+        engine: `"ngspice"` or `"analytic"`. By default ngspice, or with a warning the analytic
+            engine where ngspice is not installed.
         progress: Called with the simulated time (s) after each sample, or each batch of compiled
             ones.
         inner: An object to run as the inner loop, in place of `[controller.inner]`'s own.
@@ -59,9 +60,9 @@ def simulate(
     if wanted and not scenario.tables.sensors.irradiance_sensors:
         scenario = scenario.replace({"sensors.irradiance_sensors": wanted})
 
-    warn_if_slow(engine, scenario.system)
     plant = Plant(scenario, engine, inner=inner)
     with plant, neighbours, closing(plant._attach(controller)) as task:
+        warn_if_slow(plant._engine_name, scenario.system)
         started = time.perf_counter()
         try:
             with blame(scenario.label):

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from pvsim.engines.ngspice import breakdown
+from pvsim.engines.ngspice import breakdown, library
 from pvsim.engines.system import Duties, Engine, System
-from pvsim.errors import InputError, noted, suggest, warn
+from pvsim.errors import InputError, SimulationError, noted, suggest, warn
 from pvsim.loop.gate_faults import gate_faults
 from pvsim.pv.module import Floats
 from pvsim.waveforms import Recording
@@ -16,10 +16,32 @@ _SLOW_ON_NGSPICE = 500_000  # samples; at a few milliseconds each, that is half 
 Advance = Callable[[Duties, float], Sequence[float]]
 
 
+class _Default(str):
+    """A default argument that `is` tells from the same word given by a caller."""
+
+
+DEFAULT_ENGINE: str = _Default("ngspice")
+
+
 def check_engine(name: str) -> None:
     """Refuse an unknown engine."""
     if not isinstance(name, str) or name not in ENGINES:
         raise InputError(f"there is no engine '{name}'; {suggest(str(name), ENGINES)}")
+
+
+def choose_engine(name: str, system: System, asked_in_scenario: str | None) -> str:
+    """The engine asked for; else ngspice, or without its library the analytic one and a warning."""
+    if name is not DEFAULT_ENGINE:
+        return name
+    if asked_in_scenario == "ngspice" or (reason := library.why_missing()) is None:
+        return "ngspice"
+    from pvsim.engines.analytic.engine import refusal
+
+    missing = library.missing_message(reason)
+    if cannot := refusal(system):
+        raise SimulationError(f"{cannot}, and {missing}")
+    warn(f"running on the analytic engine, since {missing}")
+    return "analytic"
 
 
 def warn_if_slow(name: str, system: System) -> None:

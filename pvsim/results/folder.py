@@ -48,6 +48,7 @@ def staged(folder: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
 
 def move_files(source: Path, folder: Path, outdated: Iterable[str] = ()) -> None:
     """Move all of `source` into `folder`, even if interrupted: half would mix two runs."""
+    outdated = list(outdated)
 
     def move() -> None:
         for name in outdated:
@@ -56,6 +57,10 @@ def move_files(source: Path, folder: Path, outdated: Iterable[str] = ()) -> None
         for path in sorted(source.iterdir()):
             path.replace(folder / path.name)
 
+    # Windows refuses this for a file that is open, as in a spreadsheet, before any other has moved.
+    for name in (*outdated, *(path.name for path in source.iterdir())):
+        if (folder / name).is_file():
+            (folder / name).replace(folder / name)
     try:
         move()
     except KeyboardInterrupt:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pvsim.engines.ngspice.process import run_to_end
 from pvsim.engines.ngspice.values import DEVICE_OPTIONS
-from pvsim.errors import SimulationError, blame
+from pvsim.errors import SimulationError, blame, warn
 from pvsim.formats.spice.extraction import extract
 from pvsim.formats.spice.flat import FlatNetlist
 from pvsim.pv.curve import Curve
@@ -56,7 +56,8 @@ def output_polarity(
         try:
             job = {"deck": "\n".join(lines), "vectors": ["time", "v(trial)"]}
             time, volts = np.frombuffer(run_to_end(job, _TIMEOUT)[0]).reshape(-1, 2).T
-        except SimulationError:
+        except SimulationError as error:
+            warn(f"the trial run for the load's polarity failed: {error.reason}")
             return 0
         if len(time) < 2 or time[-1] < 10 * period:
             return 0

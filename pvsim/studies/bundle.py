@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from pvsim.loop.neighbours import in_library, is_installed
+from pvsim.operating_system import mirrored
 from pvsim.scenario.scenario import Scenario
 from pvsim.scenario.sketch_sources import Sketch
 from pvsim.studies.entrants import Parcel
@@ -83,18 +84,18 @@ class Bundle:
             return [self._relocated(item) for item in value]
         root = self._unpack()
         paths = {Path(value), Path(value.rpartition(":")[0])} if isinstance(value, str) else set()
-        return root + value if paths & (self._files.keys() | self._folders) else value
+        return mirrored(root, value) if paths & (self._files.keys() | self._folders) else value
 
     def _unpack(self) -> str:
         """Mirror the files under a temporary folder, which keeps their relative places."""
         if self._unpacked is None:
             self._unpacked = tempfile.TemporaryDirectory(prefix="pvsim-")
             for path, content in self._files.items():
-                copy = Path(self._unpacked.name + str(path))
+                copy = Path(mirrored(self._unpacked.name, str(path)))
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 copy.write_bytes(content)
             for root in self._import_roots:
-                sys.path.insert(0, self._unpacked.name + str(root))
+                sys.path.insert(0, mirrored(self._unpacked.name, str(root)))
                 # A long-lived worker may hold an earlier study's version of the package.
                 tops = {p.relative_to(root).parts[0] for p in self._files if p.is_relative_to(root)}
                 for name in list(sys.modules):

@@ -4,7 +4,6 @@ import gc
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +17,7 @@ from typing import Any
 from pvsim.engines.ngspice.worker import follow_parent
 from pvsim.errors import InputError, PvsimError
 from pvsim.loop.controllers import describe
+from pvsim.operating_system import cores, start_method
 from pvsim.studies.cluster import run_batches
 
 Work = Callable[[Any, Any], Any]  # of what all tasks share, and of one task
@@ -47,8 +47,7 @@ def execute(
     check_jobs(jobs)
     if scheduler is not None:
         return _on_dask(work, shared, tasks, scheduler)
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
-    return _on_processes(work, shared, tasks, jobs or cores or 1)
+    return _on_processes(work, shared, tasks, jobs or cores())
 
 
 def _batches(count: int, workers: int) -> list[range]:
@@ -87,8 +86,7 @@ def _run_assigned(batch: range) -> list[Any]:
 
 def _on_processes(work: Work, shared: Any, tasks: Sequence[Any], jobs: int) -> Outcomes:
     """Each worker has a pool to itself, since one crash breaks every task in a pool."""
-    # A fork starts with the libraries loaded, and needs no `__main__` guard.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context = multiprocessing.get_context(start_method())
     waiting = deque(_batches(len(tasks), jobs))
     idle: list[ProcessPoolExecutor] = []
     running: dict[Future[list[Any]], tuple[ProcessPoolExecutor, range]] = {}

@@ -210,7 +210,7 @@ def _wander(scenario: Scenario) -> Result:
         return simulate(scenario)
     generator = np.random.default_rng(scenario.tables.seed)
     share, count = 0.0, 0
-    with Plant(scenario) as plant:
+    with Plant(scenario, "ngspice") as plant:
         while not plant.done:
             jump = count % 4 == 0
             share = generator.uniform(0.2, 0.95) if jump else share + generator.normal(0, 0.01)

@@ -39,7 +39,7 @@ def measure(
         data, complaints = _run(deck, tuple(vectors))
     except SimulationError as error:
         if not error.reason.startswith("ngspice "):  # the library is missing
-            raise
+            raise SimulationError(f"{part.title} needs ngspice, but {error.reason}") from None
         raise part.cards[0].error(f"{error.reason.partition(';')[0]} on this circuit") from None
     values = np.frombuffer(data).reshape(-1, len(vectors))
     if len(values) >= points:

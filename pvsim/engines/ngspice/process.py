@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import select
 import signal
 import subprocess
 import sys
@@ -15,6 +14,7 @@ from typing import Any
 
 from pvsim.engines.ngspice import library, worker
 from pvsim.errors import InputError, SimulationError, suggest
+from pvsim.operating_system import Incoming
 
 
 class Ngspice:
@@ -22,11 +22,11 @@ class Ngspice:
 
     def __init__(self, job: dict[str, Any], timeout: float) -> None:
         # ngspice runs the first .spiceinit it finds; this one keeps it from finding the user's.
-        folder = tempfile.TemporaryDirectory(prefix="pvsim-")
-        Path(folder.name, ".spiceinit").write_text("set no_mem_check\nset num_threads=1\n")
+        folder = tempfile.TemporaryDirectory(prefix="pvsim-", ignore_cleanup_errors=True)
+        Path(folder.name, ".spiceinit").write_bytes(b"set no_mem_check\nset num_threads=1\n")
         environment = {k: v for k, v in os.environ.items() if k != "SPICE_USERINIT_DIR"}
         self._process = subprocess.Popen(
-            [sys.executable, "-I", "-S", worker.__file__],
+            [sys.executable, "-I", "-S", worker.__file__, str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -35,16 +35,14 @@ class Ngspice:
         )
         self.close = weakref.finalize(self, _end, self._process, folder, os.getpid())
         assert self._process.stdin and self._process.stdout
-        self._orders, self._answers = self._process.stdin, self._process.stdout.fileno()
-        self._poll = select.poll()
-        self._poll.register(self._answers, select.POLLIN)
+        self._orders, self._answers = self._process.stdin, Incoming(self._process.stdout.fileno())
         self._timeout = timeout
         self._unread = b""
         self.send(json.dumps(job | {"libraries": library.candidates()}).encode() + b"\n")
         self.version = self.receive()[1].decode()
 
     def send(self, data: bytes) -> None:
-        with suppress(BrokenPipeError):  # the next `receive` tells why the worker is gone
+        with suppress(OSError):  # the next `receive` tells why the worker is gone
             self._orders.write(data)
             self._orders.flush()
 
@@ -65,13 +63,12 @@ class Ngspice:
 
     def _read(self, size: int) -> bytes:
         while len(self._unread) < size:
-            if not self._poll.poll(1000 * self._timeout):
+            if (data := self._answers.read(self._timeout)) is None:
                 self.close()
                 raise SimulationError(
                     f"ngspice made no progress for {self._timeout:g} s and was stopped; "
                     "raise solver.timeout if the circuit is merely large"
                 )
-            data = os.read(self._answers, 1 << 16)
             if not data:
                 status = self._process.wait()
                 self.close()
@@ -107,6 +104,6 @@ def _end(process: subprocess.Popen[bytes], folder: tempfile.TemporaryDirectory, 
     process.wait()
     for pipe in (process.stdin, process.stdout):
         assert pipe
-        with suppress(BrokenPipeError):
+        with suppress(OSError):
             pipe.close()
     folder.cleanup()

@@ -320,15 +320,22 @@ class Session:
 
 def follow_parent(parent: int) -> NoReturn:
     """End this process with its parent, even while ngspice hangs."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    if sys.platform == "win32":  # where an orphan keeps its parent's number
+        import _winapi
+
+        handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)
     os._exit(0)
 
 
 def main() -> None:
     for request in (signal.SIGINT, signal.SIGTERM):  # the parent decides what they mean
         signal.signal(request, signal.SIG_IGN)
-    threading.Thread(target=follow_parent, args=(os.getppid(),), daemon=True).start()
+    parent = int(sys.argv[1]) if sys.platform == "win32" else os.getppid()  # not a venv's launcher
+    threading.Thread(target=follow_parent, args=(parent,), daemon=True).start()
     # ngspice may print past its callback, so the answers get a descriptor of their own.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)

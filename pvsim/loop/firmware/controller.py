@@ -16,6 +16,7 @@ from pvsim.loop.firmware.process import Stopped, Worker, native_host
 from pvsim.loop.firmware.registers import Registers, Thermometer
 from pvsim.loop.firmware.sketch import sketch_library
 from pvsim.loop.firmware.worker import LIMITS, MAX_CHANGES, MAX_CHANNELS, MAX_IRRADIANCES, RATINGS
+from pvsim.operating_system import has_process_groups
 from pvsim.scenario.board_text import board_text
 from pvsim.scenario.firmware_sources import Sources
 from pvsim.scenario.scenario import Scenario
@@ -44,6 +45,11 @@ class Firmware:
     registers: Registers
 
     def __init__(self, sources: Sources, scenario: Scenario) -> None:
+        if not has_process_groups():
+            raise InputError(
+                f"controller.name: firmware ({sources.main.name}) runs only on Linux and macOS; "
+                "on Windows, install pvsim in WSL for it"
+            )
         keys, system = scenario.tables.controller.parameters, scenario.system
         self._sources, self._name = sources, sources.main.name
         self._timeout = _number("timeout", keys.get("timeout", _TIMEOUT))

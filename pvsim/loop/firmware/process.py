@@ -5,7 +5,6 @@ import functools
 import marshal
 import mmap
 import os
-import select
 import signal
 import subprocess
 import sys
@@ -21,16 +20,17 @@ from pvsim.errors import InputError, SimulationError
 from pvsim.loop.firmware import worker
 from pvsim.loop.firmware.compiler import library_of
 from pvsim.loop.firmware.worker import BELL, HALF_LOG, LENGTH, Mailbox
+from pvsim.operating_system import Group, Incoming
 from pvsim.scenario.firmware_sources import Sources
 
 _LOOK_EVERY = 100  # ms between looks at a worker that is silent
 _SPARE = 1 << 12  # bytes after the mailbox, so that an index a little too high harms nothing
 _CAUSES = {
-    signal.SIGSEGV: "a segmentation fault (a bad pointer or index, or a stack overflow)",
-    signal.SIGBUS: "a bus error (a bad pointer)",
-    signal.SIGFPE: "an arithmetic fault (an integer division by zero)",
-    signal.SIGABRT: "an abort (abort(), a failed assert or a damaged heap)",
-    signal.SIGILL: "an illegal instruction (often the compiler's trap for undefined behaviour)",
+    "SIGSEGV": "a segmentation fault (a bad pointer or index, or a stack overflow)",
+    "SIGBUS": "a bus error (a bad pointer)",
+    "SIGFPE": "an arithmetic fault (an integer division by zero)",
+    "SIGABRT": "an abort (abort(), a failed assert or a damaged heap)",
+    "SIGILL": "an illegal instruction (often the compiler's trap for undefined behaviour)",
 }
 
 
@@ -76,14 +76,9 @@ class Worker:
         try:
             theirs.append(memory := _memory_file(ctypes.sizeof(Mailbox) + _SPARE))
             self.box = Mailbox.from_buffer(mmap.mmap(memory, 0))
-            self._process = subprocess.Popen(
+            self._process = Group(
                 [sys.executable, "-I", "-S", worker.__file__, *map(str, (os.getpid(), *theirs))],
-                stdin=subprocess.DEVNULL,
-                stdout=2,  # printf must not mix with results
-                pass_fds=theirs,
-                # Ctrl-C is for pvsim, and the group can be ended as one. A session would do that
-                # too, but Linux schedules sessions apart, which slows the exchange.
-                process_group=0,
+                theirs,
             )
         except OSError as error:
             _close_all(ours)
@@ -91,8 +86,7 @@ class Worker:
         finally:
             _close_all(theirs)
         self.close = weakref.finalize(self, _end, self._process, ours, os.getpid())
-        self._poll = select.poll()
-        self._poll.register(self._answers, select.POLLIN)
+        self._incoming, self._unread = Incoming(self._answers), bytearray()
         self.caller = Caller(ctypes.pointer(self.box), self._orders, self._answers)
         self.native_ask: Any = host and ctypes.CDLL(str(host)).host_ask
         if self.native_ask:
@@ -148,19 +142,18 @@ class Worker:
             os.write(self._orders, BELL)
 
     def _read(self, size: int, timeout: float) -> bytes:
-        answer = bytearray()
+        unread = self._unread
 
         def read() -> float:
-            while len(answer) < size:
-                if not self._poll.poll(_LOOK_EVERY):
-                    return 0
-                if not (data := os.read(self._answers, size - len(answer))):
-                    return -1
-                answer.extend(data)
+            while len(unread) < size:
+                if not (data := self._incoming.read(_LOOK_EVERY / 1000)):
+                    return 0 if data is None else -1
+                unread.extend(data)
             return 1
 
         self._wait(read, timeout)
-        return bytes(answer)
+        self._unread = unread[size:]
+        return bytes(unread[:size])
 
     def _wait(self, attempt: Callable[[], float], timeout: float) -> None:
         """Repeat an attempt, which answers as host_ask does, until it succeeds."""
@@ -173,7 +166,7 @@ class Worker:
                 self.close()
                 raise Stopped(self._fate(status))
             if waited >= 1000 * timeout:
-                self._process.send_signal(signal.SIGUSR2)  # for host.c to note where it is
+                self._process.nudge()  # for host.c to note where it is
                 with suppress(subprocess.TimeoutExpired):
                     self._process.wait(2)
                 self.close()
@@ -187,7 +180,7 @@ class Worker:
             return f"stopped: {self.box.reason.decode(errors='replace') or 'it gave no reason'}"
         if status >= 0:
             return f"called exit({status})"
-        causes = {int(number): cause for number, cause in _CAUSES.items()}
+        causes = {getattr(signal, name): cause for name, cause in _CAUSES.items()}
         other = f"signal {-status} ({signal.strsignal(-status)})"
         return f"crashed with {causes.get(-status, other)}"
 
@@ -207,11 +200,8 @@ def _close_all(files: list[int]) -> None:
         os.close(file)
 
 
-def _end(process: subprocess.Popen[bytes], pipes: list[int], owner: int) -> None:
+def _end(process: Group, pipes: list[int], owner: int) -> None:
     if os.getpid() != owner:  # a forked copy must leave the worker alone
         return
-    with suppress(ProcessLookupError, PermissionError):
-        os.killpg(process.pid, signal.SIGKILL)
-    process.kill()
-    process.wait()
+    process.end()
     _close_all(pipes)

@@ -174,7 +174,7 @@ def _follow_parent(parent: int) -> None:
     """End this process and any that it started with its parent, even while the firmware hangs."""
     while os.getppid() == parent:
         time.sleep(0.25)
-    os.killpg(os.getpid(), 9)
+    os.kill(-os.getpid(), 9)  # the whole group
 
 
 def _unbuffer_printf() -> None:
@@ -205,4 +205,4 @@ if __name__ == "__main__":
     try:
         main()
     except (BrokenPipeError, EOFError):  # the parent has gone
-        os.killpg(os.getpid(), 9)
+        os.kill(-os.getpid(), 9)  # the whole group
