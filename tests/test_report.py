@@ -1,5 +1,6 @@
 """The HTML report: its files and text, and the page itself in headless Chromium."""
 
+import html
 import json
 import os
 import select
@@ -113,6 +114,12 @@ class Browser:
     def lines(self):
         return self.value(f"{WAVES}.data.map(({{x, y, yaxis, name}}) => ({{x, y, yaxis, name}}))")
 
+    def line(self, title):
+        """The first in the panel with that title."""
+        axis = "`yaxis${line.yaxis.slice(1)}`"
+        titles = self.value(f"{WAVES}.data.map((line) => {WAVES}.layout[{axis}].title.text)")
+        return self.lines()[titles.index(title)]
+
     def close(self):
         with self.process:  # it ends when its pipe does
             self.process.stdin.close()
@@ -178,6 +185,8 @@ def test_run_writes_a_report_unless_told_not_to(cli, tmp_path):
     summary = cli(*command, "a").json
     page = (tmp_path / "a/report.html").read_text(encoding="utf-8")
     assert f"<b>{summary['tracking_efficiency']:.2%}</b>" in page
+    places = [page.index(html.escape(finding["text"])) for finding in summary["findings"]]
+    assert places and places == sorted(places) and places[-1] < page.index("<h2>Waveforms")
     assert "PARTIAL RUN" not in page and "Thinned for this page" not in page
     assert cli(*command, "b", "--no-plot").status == 0
     assert not (tmp_path / "b/report.html").exists()
@@ -218,7 +227,7 @@ def test_a_study_without_examples_needs_no_script():
 
 def test_zooming_one_panel_zooms_all(browser):
     browser.open(run_page(pvsim.simulate(scenario(duration=20), Signalling(10), engine="analytic")))
-    assert {line["yaxis"] for line in browser.lines()} == {"y", "y2", "y3", "y4"}
+    assert {line["yaxis"] for line in browser.lines()} == {"y", *(f"y{n}" for n in range(2, 9))}
     browser.drag("xy2", 0.4, 0.6)
     browser.wait(f"{WAVES}.data[0].x[0] > 0")
     for line in browser.lines():
@@ -241,16 +250,49 @@ def test_a_spike_of_one_sample_survives_in_a_long_run(browser, monkeypatch):
     result = pvsim.simulate(scenario(duration=3600), Signalling(2345.65), engine="analytic")
     browser.open(page := run_page(result))
     assert len(page) < 7e6 and "Thinned for this page" in browser.value("document.body.innerText")
-    _, voltage, duty, *_ = browser.lines()
+    voltage, duty = (browser.line(title) for title in ("Voltage (V)", "Duty cycle"))
     assert len(duty["x"]) < 2000 and max(duty["y"]) == pytest.approx(0.8)
     assert duty["x"][np.argmax(duty["y"])] == pytest.approx(2345.65, abs=1e-6)
     dip = result.waveforms.query("time > 100")["v_pv"].min()
     assert np.array(voltage["y"])[np.array(voltage["x"]) > 100].min() == pytest.approx(dip)
     browser.drag("xy", 0.64, 0.66)
     browser.wait(f"{WAVES}.data[0].x[0] > 0")
-    closer = browser.lines()[3]  # a ramp, which has two extremes in every window
+    closer = browser.line("level")  # a ramp, which has two extremes in every window
     assert len(closer["x"]) > 350 and np.median(np.diff(closer["x"])) < 0.4
     assert browser.problems() == []
+
+
+def test_the_page_and_the_plot_show_the_currents_and_the_output_voltage(browser):
+    case = scenario(converter={"type": "buck"}, load={"type": "resistor", "resistance": 2})
+    result = pvsim.simulate(case, Signalling(-1), engine="analytic")
+    browser.open(run_page(result))
+    titles = ("Array (A)", "Inductor (A)", "Output (A)", "Output (V)")
+    i_pv, i_l, i_out, v_out = shown = [browser.line(title)["y"][-1] for title in titles]
+    assert i_pv > 1 and [i_pv / 0.5, i_l, v_out / 2] == pytest.approx([i_out] * 3, rel=1e-3)
+    assert browser.value("document.querySelector('img[alt*=schematic]').naturalWidth") > 300
+    axes = {panel.get_label(): panel for panel in result.plot().axes}
+    ends = {line.get_label(): line.get_ydata()[-1] for line in axes["currents"].lines}
+    drawn = [
+        ends["array"],
+        ends["inductor"],
+        ends["output"],
+        axes["v_out"].lines[0].get_ydata()[-1],
+    ]
+    assert drawn == pytest.approx(shown, rel=1e-5)
+
+
+def test_a_page_of_noise_stays_small_enough_to_mail():
+    class Noise:
+        def reset(self, ratings, sample_time, rng):
+            self.rng = rng
+
+        def step(self, m):
+            self.signals = dict(zip("abcdef", self.rng.random(6), strict=True))
+            return 0.4 + 0.1 * self.signals["a"]
+
+    case = scenario(duration=0.7, controller={"sample_time": 1e-5})
+    page = run_page(pvsim.simulate(case, Noise(), engine="analytic"))
+    assert 6e6 < len(page.encode()) < 8e6 and "Thinned for this page" in page
 
 
 def test_names_stay_text(browser):

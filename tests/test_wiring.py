@@ -51,7 +51,7 @@ def test_a_bridge_linked_run_is_scored_against_its_maximum():
         9 * pvlib_maximum(light, 25), rel=2e-4
     )
     assert 0.98 < result.summary["tracking_efficiency"] < 1
-    assert len(result.plot().axes) == 4
+    assert len(result.plot().axes) == 6
 
 
 @pytest.mark.parametrize(

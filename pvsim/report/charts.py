@@ -3,13 +3,13 @@
 import datetime as dt
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pvsim.pv.curve import iv_curve
+from pvsim.pv.curve import Curve, iv_curve
 from pvsim.report.battery_text import current_column, stage_names, voltage_name
 from pvsim.report.plots import BLUE, GREEN, ORANGE, RED, curve_times, maximum_with_steps
 from pvsim.report.series import Packer, extremes, grouped
@@ -19,6 +19,8 @@ from pvsim.results.timescale import TICK_STEPS, Timescale
 _COLOURS = (BLUE, ORANGE, GREEN, "#8e5bb5", "#d6336c", "#b8930b", "#17a2b8", "#8c564b")
 _INK = "#222b35"
 _MOST_SIGNALS, _MOST_CURVES, _CURVE_POINTS = 6, 25, 600
+_FEWEST_POINTS = 500  # in a line, however many lines share the page
+_FLOWS = {"i_pv": "Array (A)", "i_l": "Inductor (A)", "i_out": "Output (A)", "v_out": "Output (V)"}
 _MEANS = 900  # in a long run's line; about one a pixel
 _GUIDES = {"v_ref": "voltage asked for", "v_ann": "ANN's guess"}
 _STATES = ("stage", "battery_limited")  # whose means would mean nothing
@@ -28,21 +30,44 @@ _OF_AN_ARRAY = ("p_pv", "v_gmpp", "p_gmpp", "p_hottest_cell", "i_bypass")
 _NOT_SIGNALS = {*FIRST_COLUMNS, "p_hottest_cell", "i_bypass", "alarm", *_GUIDES}
 
 
-def chart(runs: Mapping[str, ScoredRun], most_points: int) -> tuple[dict[str, Any], list[str]]:
-    """The chart of named runs under the same conditions, and sentences on what it leaves out."""
-    packer = Packer(most_points)
+def chart(
+    runs: Mapping[str, ScoredRun], most_points: int, most_bytes: int
+) -> tuple[dict[str, Any], list[str]]:
+    """The chart of named runs under the same conditions, and sentences on what it leaves out.
+
+    A line has at most `most_points`, and fewer if the data would take more than `most_bytes`.
+    """
     longest = max(runs.values(), key=lambda result: result.summary["simulated_time"])
+    times = curve_times(longest, _MOST_CURVES)
+    curves = {time: iv_curve(longest.scenario.system.array, time) for time in times}
+    while True:
+        packer = Packer(most_points)
+        content, left_out = _waveforms(runs, longest, packer)
+        content["curves"] = _curves(curves, longest._timescale, packer)
+        size = sum(map(len, packer.arrays))
+        if size <= most_bytes or most_points <= _FEWEST_POINTS:
+            return content | {"arrays": packer.arrays}, _omissions(runs, packer.window, left_out)
+        fitting = min(packer.longest, most_points) * most_bytes / size
+        most_points = max(int(0.8 * fitting), _FEWEST_POINTS)
+
+
+def _waveforms(
+    runs: Mapping[str, ScoredRun], longest: ScoredRun, packer: Packer
+) -> tuple[dict[str, Any], list[str]]:
+    """The panels with their lines, and the names of the signals that have no panel."""
     signals = list(dict.fromkeys(name for result in runs.values() for name in _signals(result)))
     signals, left_out = signals[:_MOST_SIGNALS], signals[_MOST_SIGNALS:]
-    of_battery = _battery_panels(list(runs.values()))
+    of_plant = _battery_panels(list(runs.values()))
+    if len(runs) == 1:
+        of_plant = _flow_panels(longest, of_plant) | of_plant
     panels = [
         {"title": "Power (W)", "height": 230},
         {"title": "Voltage (V)", "height": 170},
-        *of_battery.values(),
+        *of_plant.values(),
         {"title": "Duty cycle", "height": 100},
         *({"title": name, "height": 70} for name in signals),
     ]
-    columns = [*of_battery, "duty", *signals]  # of the panels from the third on
+    columns = [*of_plant, "duty", *signals]  # of the panels from the third on
     lines, means, paths = [], [], []
     scale = longest._timescale
     for (name, result), colour in zip(runs.items(), itertools.cycle(_COLOURS)):
@@ -61,8 +86,16 @@ def chart(runs: Mapping[str, ScoredRun], most_points: int) -> tuple[dict[str, An
     content["axis"] = _axis(scale)
     # The voltage asked for would cover the voltage reached, so it waits for a click.
     content["hidden"] = [_GUIDES["v_ref"]]
-    content["curves"] = _curves(longest, packer)
-    return content | {"arrays": packer.arrays}, _omissions(runs, packer.window, left_out)
+    return content, left_out
+
+
+def _flow_panels(result: ScoredRun, of_battery: Collection[str]) -> dict[str, dict[str, Any]]:
+    """The currents and the output voltage by their columns, unless a battery's panels have them."""
+    return {
+        column: {"title": title, "height": 85}
+        for column, title in _FLOWS.items()
+        if column in result.waveforms and column not in of_battery
+    }
 
 
 def _battery_panels(results: list[ScoredRun]) -> dict[str, dict[str, Any]]:
@@ -130,8 +163,10 @@ def _lines(
     result: ScoredRun, further: list[str], packer: Packer, alone: bool
 ) -> list[dict[str, Any]]:
     samples, power = result.samples, total_of(result.scenario.system, "p_pv")
-    flows = ["v_out", current_column(result)] if result._battery else []
-    dense = _dense(result, [power, "v_pv", *flows])
+    flows = [
+        name for name in further if name in (*_FLOWS, "i_battery") and name in result.waveforms
+    ]
+    dense = _dense(result, [power, "v_pv", *(name for name in flows if name in samples)])
 
     def line(panel: int, kind: str, rows: pd.DataFrame, column: str) -> dict[str, Any]:
         values = _values(result, rows, column)
@@ -142,6 +177,9 @@ def _lines(
         for panel, name in enumerate([power, "v_pv", *further])
         if _values(result, samples, name) is not None
     ]
+    if "i_l" in flows and "i_l" not in samples:  # so it has no mean either
+        inductor = line(2 + further.index("i_l"), "line", result.waveforms, "i_l")
+        lines.append(inductor | {"range": result._timescale.is_long})
     if "alarm" in samples and len(alarms := samples[samples["alarm"] > 0]):
         own = {"name": "alarm", "colour": RED} if alone else {}
         lines.append(line(0, "marks", alarms, "p_pv") | own)
@@ -161,16 +199,15 @@ def _dense(result: ScoredRun, signals: list[str]) -> pd.DataFrame:
     return rows
 
 
-def _curves(result: ScoredRun, packer: Packer) -> list[dict[str, Any]]:
-    """The P-V curve after each change, or at even times where there are too many for that."""
+def _curves(at: Mapping[float, Curve], scale: Timescale, packer: Packer) -> list[dict[str, Any]]:
+    """The P-V curves, which are given by their times (s)."""
     curves = []
-    for time in curve_times(result, _MOST_CURVES):
-        curve = iv_curve(result.scenario.system.array, time)
+    for time, curve in at.items():
         order = np.argsort(curve.v)
         v, p = curve.v[order], curve.p[order]
         kept = extremes(v, p, _CURVE_POINTS // 2)
         points = {"x": packer.values(v[kept]), "y": packer.values(p[kept])}
-        when = {"time": time, "when": result._timescale.moment(time)}
+        when = {"time": time, "when": scale.moment(time)}
         curves.append(when | {"v_mp": curve.v_mp, "p_mp": curve.p_mp} | points)
     return curves
 

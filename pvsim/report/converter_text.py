@@ -31,6 +31,15 @@ def converter_rows(parts: Converter) -> list[tuple[str, str]]:
     return [("Converter", lines[0]), *(("", line) for line in lines[1:] if line)]
 
 
+def converter_setting(parts: Converter) -> str:
+    """What a schematic does not show: the model, the frequency and the timing."""
+    if parts.own:
+        return ", ".join(text for _, text in converter_rows(parts))
+    limits = f"duty from {parts.duty_min:g} to {parts.duty_max:g}"
+    frequency = si(parts.switching_frequency, "Hz")
+    return ", ".join([converter_kind(parts), frequency, *_timing(parts), limits])
+
+
 def _capacitor(name: str, farads: float, esr: float) -> str:
     if not farads:
         return f"no {name}"

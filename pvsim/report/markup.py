@@ -70,6 +70,15 @@ def tiles(scores: Iterable[tuple[str, str, str]]) -> str:
     return f'<div class="tiles">{body}</div>'
 
 
+def findings(rows: Iterable[tuple[str, str, str]]) -> str:
+    """A list of causes, each a title, a cost and a text."""
+    body = "".join(
+        f"<li><div>{tag('strong', title)}{tag('span', cost)}</div>{tag('p', text)}</li>"
+        for title, cost, text in rows
+    )
+    return f'<ul class="findings">{body}</ul>'
+
+
 def table(frame: pd.DataFrame) -> str:
     """A frame's cells as they are; its index too, unless that only numbers the rows."""
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
@@ -90,9 +99,9 @@ def table(frame: pd.DataFrame) -> str:
     return f'<div class="scroll"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
 
 
-def picture(png: bytes, description: str) -> str:
-    """An embedded image."""
-    source = f"data:image/png;base64,{base64.b64encode(png).decode('ascii')}"
+def picture(image: bytes, description: str, kind: str = "png") -> str:
+    """An embedded image, of the kind 'png' or 'svg+xml'."""
+    source = f"data:image/{kind};base64,{base64.b64encode(image).decode('ascii')}"
     return f'<img alt="{escape(description)}" src="{source}">'
 
 

@@ -5,14 +5,23 @@ from typing import Any
 
 import pandas as pd
 
+from pvsim.engines.system import System
 from pvsim.report import markup
 from pvsim.report.battery_text import SETTLING_NOTE, battery_rows, efficiency_rows, is_limited
 from pvsim.report.charts import chart
-from pvsim.report.converter_text import converter_kind
+from pvsim.report.converter_text import converter_kind, converter_setting
 from pvsim.report.figures import as_png
 from pvsim.report.loss_text import has_shade_or_mismatch, loss_rows, optimiser_text
 from pvsim.report.plots import losses_figure
-from pvsim.report.run_text import array_texts, clamping, settling_rows
+from pvsim.report.run_text import (
+    array_texts,
+    clamping,
+    finding_rows,
+    load_text,
+    no_findings,
+    settling_rows,
+)
+from pvsim.report.schematic import parts_table, schematic
 from pvsim.results.result import ScoredRun, library_versions
 from pvsim.results.text import backflow, cell_place, percent, short_name, si, wall_time
 from pvsim.results.timescale import Timescale
@@ -20,8 +29,9 @@ from pvsim.scenario.imported_table import ImportedTable
 
 Example = ScoredRun | str  # a run, or why there is none
 
-# Points in a line. The most holds every sample of three hours at 20 Hz; a study's runs share.
-_MOST_POINTS, _FEWEST_POINTS, _STUDY_POINTS = 240_000, 4_000, 480_000
+# Points in a line. The most holds every sample of an hour at 20 Hz; a study's runs share.
+_MOST_POINTS, _FEWEST_POINTS, _STUDY_POINTS = 80_000, 4_000, 160_000
+_CHART_BYTES = 2_400_000  # with plotly.js and the pictures, a page then stays under 8 MB
 _MOST_EVENTS, _MOST_FAILURES = 1000, 200
 
 
@@ -35,13 +45,16 @@ def run_page(result: ScoredRun) -> str:
         f"rated {si(system.rated_power, 'W')} · {converter_kind(system.converter)} "
         f"converter · {system.load.type} load"
     )
+    waveforms = chart({controller: result}, _MOST_POINTS, _CHART_BYTES)
     parts = [
         markup.banner("partial", "Partial run", [] if result.complete else [_stop(result)]),
         markup.tiles(_scores(result)),
+        markup.section("Findings", _findings(result)),
         markup.banner("warning", "Warnings", _warnings(result)),
         *_differences(summary["scenario"]),
         *([_losses(result)] if has_shade_or_mismatch(summary) else []),
-        markup.section("Waveforms", markup.chart(*chart({controller: result}, _MOST_POINTS))),
+        markup.section("Waveforms", markup.chart(*waveforms)),
+        markup.section("Converter", *_converter(system)),
         markup.section("Settling", *_settling(summary, result._timescale)),
         markup.section(
             "Settings", markup.settings(summary["scenario"] | {"versions": summary["versions"]})
@@ -88,7 +101,8 @@ def study_page(
     points = min(max(_STUDY_POINTS // max(len(runs), 1), _FEWEST_POINTS), _MOST_POINTS)
     for case in examples:
         if results := {name: run for of_case, name, run in runs if of_case == case}:
-            parts.append(markup.section(case, markup.chart(*chart(results, points))))
+            share = _CHART_BYTES * len(results) // len(runs)
+            parts.append(markup.section(case, markup.chart(*chart(results, points, share))))
     shown = settings | {"versions": library_versions()}
     parts.append(markup.section("Settings", markup.settings(shown)))
     return markup.document(title, "", parts, charts=bool(runs))
@@ -125,6 +139,11 @@ def _stop(result: ScoredRun) -> str:
     )
 
 
+def _findings(result: ScoredRun) -> str:
+    rows = finding_rows(result)
+    return markup.findings(rows) if rows else markup.tag("p", no_findings(result))
+
+
 def _losses(result: ScoredRun) -> str:
     summary, scale = result.summary, result._timescale
     rows = pd.DataFrame(loss_rows(summary, scale), columns=["", "Energy", "Share", "Meaning"])
@@ -132,6 +151,15 @@ def _losses(result: ScoredRun) -> str:
     if scale.is_long:
         parts.append(markup.picture(as_png(losses_figure(result)), "Losses and shade over time"))
     return markup.section("Where the energy went", *parts)
+
+
+def _converter(system: System) -> Iterator[str]:
+    if svg := schematic(system):
+        yield markup.picture(svg.encode(), "The converter's schematic", "svg+xml")
+    else:
+        yield markup.table(parts_table(system))
+    note = f"Converter: {converter_setting(system.converter)}. Load: {load_text(system.load)}."
+    yield markup.tag("p", note, "note")
 
 
 def _scores(result: ScoredRun) -> Iterator[tuple[str, str, str]]:

@@ -20,6 +20,7 @@ from pvsim.report import long_plots
 from pvsim.report.battery_plots import draw_battery, panel_heights
 from pvsim.report.battery_text import is_limited
 from pvsim.report.figures import new_figure
+from pvsim.report.flow_plots import draw_flows, draw_line
 from pvsim.report.loss_text import has_shade_or_mismatch
 from pvsim.results.metrics import changes_in, joint_maximum
 from pvsim.results.result import total_of
@@ -61,10 +62,10 @@ def run_figure(result: ScoredRun) -> Figure:
     shaded = scale.is_long and has_shade_or_mismatch(summary)
     title = title if result.complete else f"PARTIAL RUN of {title}"
     battery = panel_heights(result)
-    figure = new_figure(13, (8.5 if shaded else 7) + 0.6 * sum(battery.values()), title)
+    figure = new_figure(13, (10 if shaded else 8.5) + 0.6 * sum(battery.values()), title)
     heights = {"power": 3.0} | ({"shade": 1.4} if shaded else {}) | {"voltage": 2.4}
     heights |= {"particles": 1} if "n_eff" in samples else {}
-    heights |= battery | {"duty": 1.4}
+    heights |= {"currents": 2.0} | (battery or {"v_out": 1.3}) | {"duty": 1.4}
     axes = figure.subplot_mosaic(
         [[name, "losses" if shaded and name == "power" else "curves"] for name in heights],
         width_ratios=[3, 2],
@@ -73,8 +74,13 @@ def run_figure(result: ScoredRun) -> Figure:
     for name in list(heights)[:-1]:
         axes[name].sharex(axes["duty"])
         axes[name].tick_params(labelbottom=False)
-    trace = long_plots.draw_band if scale.is_long else Axes.plot
+    trace = long_plots.draw_band if scale.is_long else draw_line
     _draw_arrays(axes, result, trace)
+    draw_flows(axes, result)
+    label(axes["currents"], "Current (A)")
+    if not battery:
+        label(axes["v_out"], "Output (V)")
+        axes["v_out"].ticklabel_format(axis="y", useOffset=False)
     for name, text in draw_battery(axes, result, trace).items():
         label(axes[name], text)
     _draw_signals(axes, samples, trace)
@@ -104,7 +110,7 @@ def _draw_arrays(axes: Mapping[str, Axes], result: ScoredRun, trace: Trace) -> N
         top = long_plots.draw_power(power, result)
     else:
         drawn, whose = rows[total_of(system, "p_pv")], "all arrays" if further else "array"
-        power.plot(rows["time"], drawn, color=BLUE, lw=0.8, label=whose)
+        trace(power, rows["time"], drawn, color=BLUE, lw=0.8, label=whose)
         power.plot(maximum["time"], maximum["p_gmpp"], **guide)
         top = maximum["p_gmpp"].max()
     whose = "first array" if further else "array (mean and range)"

@@ -143,7 +143,7 @@ function drawWaves(element, chart, range, hidden) {
   const traces = chart.lines.map((line) => {
     const marks = line.kind === "marks";
     const mean = line.kind === "mean";
-    const pale = afar && !mean && hasMean(line);
+    const pale = afar && !mean && (line.range || hasMean(line));
     const kept = mean && !afar ? [] : visible(line.t, [line.y], range, COLUMNS, marks ? 0 : 1);
     const showlegend = !pale && !named.has(line.name);
     if (showlegend) named.add(line.name);

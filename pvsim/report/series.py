@@ -18,6 +18,13 @@ def extremes(time: Floats, values: Floats, windows: int) -> NDArray[np.intp]:
     return extreme_places(np.unique(np.searchsorted(time, edges)), values)
 
 
+def thinned(time: ArrayLike, values: ArrayLike, windows: int) -> tuple[Floats, Floats]:
+    """The times and values at those `extremes`, or all of them if they are few."""
+    t, y = np.asarray(time, dtype=float), np.asarray(values, dtype=float)
+    kept = extremes(t, y, windows) if len(t) > 8 * windows else slice(None)
+    return t[kept], y[kept]
+
+
 def grouped(time: ArrayLike, values: ArrayLike, most: int) -> tuple[Floats, Floats, Floats, Floats]:
     """In at most so many groups of even samples: the time, and the mean, lowest and highest."""
     t, y = np.asarray(time, dtype=float), np.asarray(values, dtype=float)
@@ -35,6 +42,7 @@ class Packer:
     def __init__(self, most_points: int) -> None:
         self._most_points = most_points
         self._places: dict[str, int] = {}  # series that share their times store them once
+        self.longest = 0  # the most points that a series has kept
         self.window = 0.0  # the widest window that a line was thinned in, s
 
     @property
@@ -70,6 +78,7 @@ class Packer:
         return self._add(single)
 
     def _times(self, time: Floats) -> int:
+        self.longest = max(self.longest, len(time))
         # Steps of whole nanoseconds repeat, so they deflate well, and they add up exactly.
         return self._add(np.diff(np.round(time * 1e9), prepend=0.0).astype("<f8"))
 
