@@ -67,6 +67,11 @@ def decoded(data: bytes) -> str:
     return _STRAY.sub(lambda byte: _western(bytes([ord(byte[0]) - 0xDC00])), text)
 
 
+def printable(text: str) -> str:
+    """A file's text for one line of a message or comment, with spaces for control characters."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 def _western(data: bytes) -> str:
     try:
         return data.decode("cp1252")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pvsim.errors import InputError
+from pvsim.formats.matlab.syntax import COMPARISONS
 from pvsim.formats.matlab.values import (
     EMPTY,
     String,
@@ -37,12 +38,7 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "./": np.divide,
     ".\\": lambda a, b: b / a,
     ".^": _power,
-    "<": np.less,
-    "<=": np.less_equal,
-    ">": np.greater,
-    ">=": np.greater_equal,
-    "==": np.equal,
-    "~=": np.not_equal,
+    **COMPARISONS,
     "&": lambda a, b: truth(a) & truth(b),
     "|": lambda a, b: truth(a) | truth(b),
 }

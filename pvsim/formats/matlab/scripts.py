@@ -62,7 +62,6 @@ class Script(Evaluator):
         self._loop_ends: int | None = None  # the budget at which the outermost loop is given up
 
     def run_file(self, path: Path) -> None:
-        self.folders.read.add(path)
         self.run(read_code(path), path.name)
 
     def run(self, code: str, origin: str) -> None:
@@ -93,7 +92,6 @@ class Script(Evaluator):
         self.budget.spend(len(code) // 50)
         with blame(path.name):
             defined = parts(parse(code).root_node)
-        self.folders.read.add(path)
         return partial(
             self._call_own, defined[0], path.name, {_field(n, "name"): n for n in defined}
         )

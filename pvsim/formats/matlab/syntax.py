@@ -6,11 +6,13 @@ tree-sitter finds the statements and the operands, but groups operators wrongly 
 
 from __future__ import annotations
 
+import operator
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import tree_sitter_matlab
 from tree_sitter import Language, Node, Parser, Tree
@@ -20,6 +22,15 @@ from pvsim.errors import InputError
 MOST_CHARACTERS = 2_000_000
 MOST_DEPTH = 150
 MOST_SECONDS = 2
+
+COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "==": operator.eq,
+    "~=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
 
 _LEVELS = ("||", "&&", "|", "&", "< <= > >= == ~=", ":", "+ -", "* / \\ .* ./ .\\")
 _BINDING = {sign: level for level, signs in enumerate(_LEVELS) for sign in signs.split()}

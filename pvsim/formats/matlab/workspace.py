@@ -30,6 +30,7 @@ from pvsim.formats.matlab.values import (
     from_python,
     to_python,
 )
+from pvsim.textfile import printable
 
 __all__ = ["MissingVariableError", "Workspace", "model_workspace"]
 
@@ -143,11 +144,6 @@ class Workspace:
             raise InputError(f"{path.name}: {reason}")
         return found
 
-    @property
-    def files_read(self) -> set[Path]:
-        """The files that were read so far."""
-        return self._shared.folders.read
-
     def remarks(self) -> list[str]:
         """Say where the variables that were used so far came from, a line for each origin."""
         names: dict[str, list[str]] = {}
@@ -155,7 +151,7 @@ class Workspace:
             names.setdefault(origin, []).append(name)
         lines = [f"{', '.join(sorted(names[origin]))}: from {origin}" for origin in sorted(names)]
         lines += self._shared.ignored
-        return ["".join(c if c.isprintable() else " " for c in line) for line in lines]
+        return [printable(line) for line in lines]
 
     def used_names(self) -> list[str]:
         """The variables that were used so far."""
@@ -227,7 +223,6 @@ class _Model:
 
     def read(self, variables: Variables, path: Path) -> None:
         if path.suffix.lower() == ".mat":
-            self.shared.folders.read.add(path)
             for name, value in read_variables(path).items():
                 variables.set(name, value, path.name)
         else:

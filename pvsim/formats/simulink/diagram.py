@@ -20,6 +20,8 @@ from pvsim.formats.matlab.workspace import Workspace
 if TYPE_CHECKING:
     from pvsim.formats.simulink.notes import Notes
 
+POWERGUI = "PSB option menu block"  # its kind
+
 Library = Literal["simulink", "sps", "simscape", "other"]
 
 
@@ -149,6 +151,12 @@ class Diagram:
     def max_step(self) -> float | None:
         """The longest step of a variable-step solver in s; None if left to Simulink."""
         return self._step("MaxStep")
+
+    @property
+    def discrete_powergui(self) -> Block | None:
+        """The powergui that samples the circuit, if one does."""
+        guis = self.of_kind(POWERGUI)
+        return next((g for g in guis if g.text("SimulationMode").startswith("Discrete")), None)
 
     def of_kind(self, *kinds: str) -> list[Block]:
         """List the blocks of these kinds."""

@@ -59,9 +59,8 @@ def raw_gate(signal: Signal, diagram: Diagram, threshold: float = 0.0) -> Gate:
 
 def circuit_step(diagram: Diagram) -> float:
     """Give the time in s between the instants at which Simulink's circuit sees its gates, or 0."""
-    for block in diagram.of_kind("PSB option menu block"):
-        if block.text("SimulationMode").startswith("Discrete"):
-            return positive(block, "SampleTime")
+    if powergui := diagram.discrete_powergui:
+        return positive(powergui, "SampleTime")
     for block in diagram.of_kind("Solver Configuration"):
         if block.text("UseLocalSolver") == "on":
             return positive(block, "LocalSolverSampleTime")

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from pvsim.formats.matlab.syntax import COMPARISONS
 from pvsim.formats.simulink.carriers import (
     CARRIERS,
     DEEPEST,
@@ -25,14 +26,6 @@ from pvsim.formats.simulink.pulses import GENERATORS, Pulses, modulated
 from pvsim.formats.simulink.signal_types import type_of
 
 _TIE = 1e-6  # of a count; settles a comparison of equal numbers
-_COMPARISONS: dict[str, Callable[[float, float], bool]] = {
-    "==": operator.eq,
-    "~=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
 
 
 def pulses_of(signal: Signal, depth: int = DEEPEST) -> Pulses | None:
@@ -92,7 +85,7 @@ def _above_zero(block: Block, mix: Mix) -> Pulses | None:
 def _relational(block: Block, depth: int) -> Pulses | None:
     usual = ">=" if block.kind == "RelationalOperator" else "<="
     symbol = block.text("Operator", block.text("relop", usual))
-    if (holds := _COMPARISONS.get(symbol)) is None:
+    if (holds := COMPARISONS.get(symbol)) is None:
         return None
     left, right = block.input(1), block.input(2)
     limit = block.number("const", 3.0) if block.kind == "Compare To Constant" else 0.0
@@ -136,7 +129,7 @@ def _switch(block: Block, depth: int) -> Pulses | None:
     ):
         return found._replace(off=off, on=on)
     found = pulses_of(block.input(2), depth)
-    return found and found.through(lambda value: on if _COMPARISONS[symbol](value, limit) else off)
+    return found and found.through(lambda value: on if COMPARISONS[symbol](value, limit) else off)
 
 
 def _saturate(block: Block, depth: int) -> Pulses | None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from pvsim.errors import InputError
+from pvsim.textfile import printable
 
 if TYPE_CHECKING:
     from pvsim.formats.simulink.diagram import Block
@@ -82,5 +83,5 @@ def _lines(notes: list[Note], shown: int | None) -> list[str]:
         named = [f"'{label}'" for label in labels][:shown]
         more = f" and {len(labels) - len(named)} more" if len(labels) > len(named) else ""
         line = f"{', '.join(named)}{more} ({kind}): {text}" if labels else text
-        lines.append("".join(c if c.isprintable() else " " for c in line))
+        lines.append(printable(line))
     return lines

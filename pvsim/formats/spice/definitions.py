@@ -116,7 +116,9 @@ def read_library(source: Path | str, folder: Path) -> Library:
                     "is an .ends missing?"
                 )
         elif card.name == ".ends":
-            named = [s for s in scope.outwards() if s.header and _title(s.header) in parts[1:2]]
+            named = [
+                s for s in scope.outwards() if s.header and subcircuit_name(s.header) in parts[1:2]
+            ]
             while named and scope is not named[0]:
                 scope = _abandoned(scope)
             if scope.parent is None:
@@ -149,7 +151,8 @@ def _abandoned(scope: Scope) -> Scope:
     return scope.parent
 
 
-def _title(header: Card) -> str:
+def subcircuit_name(header: Card) -> str:
+    """The name on a `.subckt` card."""
     return header.text.replace("(", " ").split()[1]
 
 

@@ -10,7 +10,7 @@ from itertools import count
 
 from pvsim.errors import suggest
 from pvsim.formats.spice.cards import notice
-from pvsim.formats.spice.definitions import DEEPEST_SUBCIRCUIT, Library, Scope
+from pvsim.formats.spice.definitions import DEEPEST_SUBCIRCUIT, Library, Scope, subcircuit_name
 from pvsim.formats.spice.devices import with_model
 from pvsim.formats.spice.elements import element
 from pvsim.formats.spice.expression_writer import OWN, Writer
@@ -55,7 +55,7 @@ def extract(
         if card.name == ".global" and used.intersection(card.text.split()[1:]):
             raise card.error("global nodes are not supported; pass the node through a port")
     assert root.header
-    title = root.header.text.replace("(", " ").split()[1]
+    title = subcircuit_name(root.header)
     return Subcircuit(prefix, title, tuple(interface(root)[0]), cards, library.files)
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 
+from pvsim.formats.matlab.syntax import COMPARISONS
 from pvsim.formats.matlab.translation.values import (
     DOUBLE,
     INTEGERS,
@@ -30,8 +31,6 @@ from pvsim.formats.matlab.translation.writing import Writer
 from pvsim_controllers import matlab
 
 _SUMS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
-_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_ORDERS |= {"==": operator.eq, "~=": operator.ne}
 
 
 def common_kind(values: Sequence[Numeric]) -> str:
@@ -128,7 +127,7 @@ def compared(sign: str, a: Scalar, b: Scalar) -> Scalar:
     if {a.kind, b.kind} == {SINGLE, DOUBLE}:
         a, b = cast(a, SINGLE), cast(b, SINGLE)
     known = None not in (a.constant, b.constant)
-    constant = float(_ORDERS[sign](a.constant, b.constant)) if known else None  # type: ignore[arg-type]
+    constant = float(COMPARISONS[sign](a.constant, b.constant)) if known else None
     if a.is_literal and b.is_literal:
         return literal(constant or 0, LOGICAL)
     return Scalar(f"({a.text} {sign.replace('~', '!')} {b.text})", LOGICAL, constant)
@@ -144,7 +143,7 @@ def binary(out: Writer, sign: str, left: Value, right: Value) -> Numeric:
     if isinstance(left, Text) or isinstance(right, Text):
         raise RefusedError("a text cannot be computed with; compare texts with strcmp")
     a, b = numeric(left), numeric(right)
-    if sign in _ORDERS:
+    if sign in COMPARISONS:
         return elementwise(out, partial(compared, sign), a, b)
     if sign in "&|":
         return elementwise(out, partial(logic, out, sign), a, b)

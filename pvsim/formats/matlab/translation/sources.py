@@ -53,11 +53,6 @@ class Sources:
         self._folders.below = True
         return self._folders.require(name, ("", suffix))
 
-    @property
-    def paths(self) -> list[Path]:
-        """The files that have been read."""
-        return sorted(self._folders.read)
-
     def mentioned(self) -> list[Path]:
         """The files that any name or text in the code may lead to."""
         unread, seen = [self.first], {""}
@@ -75,7 +70,7 @@ class Sources:
                 if found and found.file not in seen:
                     seen.add(found.file)
                     unread.append(found)
-        return self.paths
+        return sorted(self._folders.read)
 
 
 def _functions(script: str, file: str) -> list[Function]:

@@ -23,9 +23,11 @@ from pvsim.formats.matlab.translation.values import (
     stored,
     tidy,
 )
+from pvsim.textfile import printable
 
 _IN_METHODS = ("self", "matlab", "math", "abs", "float", "int", "range", "tuple")
-_IN_CLASSES = ("step", "reset", "signals", "compiled", "irradiance_sensors")
+# What the loop reads from a controller, which no variable of the user's may replace.
+CONTROLLER_MEMBERS = ("step", "reset", "signals", "compiled", "irradiance_sensors")
 
 
 class Names:
@@ -50,7 +52,7 @@ class Members:
     """What the controller's class gains."""
 
     def __init__(self, taken: Collection[str], folder: Path | None) -> None:
-        self.names = Names([*taken, *_IN_CLASSES])
+        self.names = Names([*taken, *CONTROLLER_MEMBERS])
         self.folder, self.fuzzy = folder, dict[Path, str]()  # the attribute for each .fis file
         self.reset: list[str] = []
         self._elements, self._random = 0, ""
@@ -99,7 +101,7 @@ class Writer:
     def comment(self, text: str, beside: list[str]) -> None:
         """Add a comment. Its first line goes at the end of `beside`, if that has lines."""
         for line in text.splitlines():
-            words = "".join(c if c.isprintable() else " " for c in line).strip().strip("%").strip()
+            words = printable(line).strip().strip("%").strip()
             if words in ("", "{", "}") or words.startswith("#"):  # such as %#codegen
                 continue
             if beside:
@@ -193,16 +195,16 @@ class Writer:
             self.emit(f"{store}[{k}] = {element(k).real}")
         return stored(store, array.shape, kind)
 
-    def gathered(self, shape: Shape, kind: str, items: Sequence[Scalar], wish: str = "") -> Numeric:
-        """An array of those elements. With a `wish`, constants become an attribute so named."""
+    def gathered(self, shape: Shape, kind: str, items: Sequence[Scalar]) -> Numeric:
+        """An array of those elements."""
         if len(items) == 1:
             return items[0]
         known = [item.constant for item in items if item.constant is not None]
         known = known if len(known) == len(items) else []
         if not items:
             return Array(shape, kind, lambda _: Scalar("matlab.nan"))
-        if all(item.is_literal for item in items) and (wish or len(items) > SHORT):
-            store = self.members.array(wish or "table", len(items), [i.real for i in items])
+        if all(item.is_literal for item in items) and len(items) > SHORT:
+            store = self.members.array("table", len(items), [i.real for i in items])
         elif len(items) > SHORT:
             store = self.members.array("scratch", len(items))
             for k, item in enumerate(items):

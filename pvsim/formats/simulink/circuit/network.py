@@ -13,7 +13,7 @@ from pvsim.errors import InputError
 from pvsim.formats.simulink.arrays import FoundArray
 from pvsim.formats.simulink.circuit import simscape, sps
 from pvsim.formats.simulink.circuit.parts import Drawing, Meter, Part
-from pvsim.formats.simulink.diagram import Block, Diagram
+from pvsim.formats.simulink.diagram import POWERGUI, Block, Diagram
 
 _TABLES = {"sps": sps.BLOCKS, "simscape": simscape.BLOCKS}
 _MOST_BLOCKS = 500
@@ -61,7 +61,7 @@ def find_network(diagram: Diagram, arrays: Sequence[FoundArray]) -> Network:
         d.block = min(array.blocks, key=lambda block: (block.kind == "Diode", block.path))
         d.add("array", (array.plus, array.minus))
     sources = list(d.parts)
-    for gui in diagram.of_kind("PSB option menu block"):
+    for gui in diagram.of_kind(POWERGUI):
         if "phasor" in gui.text("SimulationMode").lower():
             diagram.notes.unsupported(gui, "phasors are not supported; choose Continuous")
     _draw_reached(d, {block for array in arrays for block in array.blocks})

@@ -21,7 +21,7 @@ from pvsim.formats.simulink.circuit.parts import (
     two_ends,
 )
 from pvsim.formats.simulink.courses import course
-from pvsim.formats.simulink.diagram import Block, Signal
+from pvsim.formats.simulink.diagram import POWERGUI, Block, Signal
 
 
 def _idealised(d: Drawing, option: str) -> bool:
@@ -30,7 +30,7 @@ def _idealised(d: Drawing, option: str) -> bool:
         gui.text(option) == "on"
         and gui.text("SimulationMode", "Continuous") == "Continuous"
         and gui.text("CurrentSourceSwitches", "off" if gui.text("SPID") != "off" else "on") == "off"
-        for gui in d.diagram.of_kind("PSB option menu block")
+        for gui in d.diagram.of_kind(POWERGUI)
     )
 
 
@@ -97,9 +97,7 @@ def _device(d: Drawing, b: Block, has_inductance: bool = True) -> Ends:
     ends = two_ends(b)
     d.meters[b] = Meter(ends, ("current", "voltage"))
     _snubber(d, ends, "Rs", "Cs")
-    guis = d.diagram.of_kind("PSB option menu block")
-    discrete = any(gui.text("SimulationMode") == "Discrete" for gui in guis)
-    if not has_inductance or discrete or not (henries := b.number("Lon", 0.0)):
+    if not has_inductance or d.diagram.discrete_powergui or not (henries := b.number("Lon", 0.0)):
         return ends  # a discrete powergui forces Lon to 0
     if b.kind != "Diode" or henries < 1e-7:
         d.approximated(f"its internal inductance of {henries:g} H is left out")

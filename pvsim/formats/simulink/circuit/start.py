@@ -9,7 +9,7 @@ import numpy as np
 
 from pvsim.formats.simulink.circuit.network import Network
 from pvsim.formats.simulink.circuit.parts import Part
-from pvsim.formats.simulink.diagram import Diagram
+from pvsim.formats.simulink.diagram import POWERGUI, Diagram
 
 _ARRAY = 3e-3  # S, about a module's shunt
 _SHORT = 1e6  # S of an inductor or a source
@@ -18,7 +18,7 @@ _OPEN = 1e-12  # S
 
 def set_start(network: Network, diagram: Diagram) -> None:
     """Give each store its `initial`, as the powergui's choice of states says."""
-    guis = diagram.of_kind("PSB option menu block")
+    guis = diagram.of_kind(POWERGUI)
     rule = guis[0].text("x0status", "blocks") if guis else "blocks"
     volts = _steady_voltages(network)
     for part in network.parts:

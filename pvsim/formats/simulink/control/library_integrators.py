@@ -12,7 +12,7 @@ from pvsim.formats.simulink.control.library import (
     runs_continuously,
     unless_zero,
 )
-from pvsim.formats.simulink.control.rates import SOLVER, has_discrete_circuit
+from pvsim.formats.simulink.control.rates import SOLVER
 from pvsim.formats.simulink.control.site import Site
 from pvsim.formats.simulink.control.terms import literal
 from pvsim.formats.simulink.courses import obstacle
@@ -167,7 +167,7 @@ def _inherits_continuous_time(b: Site) -> bool:
     diagram = b.loop.diagram
     if b.loop.rate(b.block) != SOLVER or diagram.solver == "FixedStepDiscrete":
         return False
-    return not has_discrete_circuit(diagram) or obstacle(b.block.input()) is None
+    return not diagram.discrete_powergui or obstacle(b.block.input()) is None
 
 
 @entry("RateLimiter", harmless="LinearizeAsGain InitialCondition")

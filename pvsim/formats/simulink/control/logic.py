@@ -3,18 +3,18 @@
 import numpy as np
 
 from pvsim.errors import InputError
+from pvsim.formats.matlab.syntax import COMPARISONS
 from pvsim.formats.simulink.control.arithmetic import operands
 from pvsim.formats.simulink.control.entry import entry
 from pvsim.formats.simulink.control.formulas import cases_of
 from pvsim.formats.simulink.control.site import Site
 from pvsim.formats.simulink.control.terms import Term, boolean, literal, number, truth
 
-_RELATIONS = ("==", "~=", "<", "<=", ">", ">=")
 _TESTS = {"isInf": "math.isinf", "isNaN": "math.isnan", "isFinite": "math.isfinite"}
 
 
 def _relation(b: Site, key: str, default: str) -> str:
-    return b.choice(key, default, *(sign for sign in _RELATIONS if sign != default)).replace(
+    return b.choice(key, default, *(sign for sign in COMPARISONS if sign != default)).replace(
         "~", "!"
     )
 

@@ -9,11 +9,13 @@ import unicodedata
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from pvsim.formats.matlab.translation.writing import CONTROLLER_MEMBERS
 from pvsim.formats.simulink.control.terms import Term, Value
+from pvsim.textfile import printable
 
 _RESERVED = (
-    "self m math np matlab blocks fuzzy steps_in value_at step reset signals compiled name "
-    "inner ratings rng sample_time irradiance_sensors tick refused"
+    "self m math np matlab blocks fuzzy steps_in value_at name inner ratings rng sample_time "
+    "tick refused"
 )
 
 
@@ -40,7 +42,12 @@ class Program:
     """Locals and attributes share one set of names, so that a local can become an attribute."""
 
     names: set[str] = field(
-        default_factory=lambda: {*_RESERVED.split(), *keyword.kwlist, *dir(builtins)}
+        default_factory=lambda: {
+            *_RESERVED.split(),
+            *CONTROLLER_MEMBERS,
+            *keyword.kwlist,
+            *dir(builtins),
+        }
     )
     arguments: dict[str, Argument] = field(default_factory=dict)
     imports: list[str] = field(default_factory=list)
@@ -81,5 +88,5 @@ def identifier(text: str) -> str:
 
 def remark(text: str, longest: int = 70) -> str:
     """Make text of the model safe to follow a `#`."""
-    text = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    text = " ".join(printable(text).split())
     return text if len(text) <= longest else "..." + text[3 - longest :]

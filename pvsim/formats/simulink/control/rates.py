@@ -117,17 +117,11 @@ def propagate(graph: Mapping[Block, Clocked], sensed: Rate) -> dict[Block, Rate]
     return dict.fromkeys(unset(), SOLVER) | rates
 
 
-def has_discrete_circuit(diagram: Diagram) -> bool:
-    """Whether a powergui samples the circuit."""
-    guis = diagram.of_kind("PSB option menu block")
-    return any(gui.text("SimulationMode").startswith("Discrete") for gui in guis)
-
-
 def _given_step(diagram: Diagram) -> tuple[float, str] | None:
     """The step of the circuit's solver, if the model fixes it."""
     if not (step := circuit_step(diagram)):
         return None
-    if has_discrete_circuit(diagram):
+    if diagram.discrete_powergui:
         return step, "the powergui's step"
     return step, "the solver's fixed step"
 

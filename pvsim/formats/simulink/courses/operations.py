@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
@@ -11,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from pvsim.errors import InputError
+from pvsim.formats.matlab.syntax import COMPARISONS
 from pvsim.formats.simulink.courses.entry import Rule, Timed, side_by_side
 from pvsim.formats.simulink.courses.history import Course, combined
 from pvsim.formats.simulink.signal_types import type_of
 from pvsim.pv.module import Floats
 
-_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_COMPARISONS |= {"==": operator.eq, "~=": operator.ne}
 _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     **{name: getattr(np, name) for name in ("sin", "cos", "tanh", "exp", "log", "log10", "sqrt")},
     "square": np.square,
@@ -70,9 +68,9 @@ def _extreme(b: Timed) -> list[Course]:
 
 
 def _compared(sign: str, first: Course, second: Course) -> Course:
-    if sign not in _COMPARISONS:
+    if sign not in COMPARISONS:
         raise InputError(f"the operator '{sign}' is not supported here")
-    return combined(lambda _, x: _COMPARISONS[sign](*x), [first, second], _meetings(first, second))
+    return combined(lambda _, x: COMPARISONS[sign](*x), [first, second], _meetings(first, second))
 
 
 def _against_constant(b: Timed) -> list[Course]:

@@ -7,23 +7,8 @@ import numpy as np
 from pvsim.errors import InputError
 from pvsim.formats.simulink.courses import recorded
 from pvsim.formats.simulink.courses.entry import Rule, Timed
-from pvsim.formats.simulink.courses.history import Course, limited
-
-_SINE_POINTS = 128  # in a period; the lines between them are within 0.03% of the amplitude
-
-
-def step(time: float, before: float, after: float) -> Course:
-    """Make a step at `time` (s)."""
-    return Course.stairs([time], [after], before) if time < np.inf else Course.steady(before)
-
-
-def sine(amplitude: float, frequency: float, phase: float, end: float, period: float) -> Course:
-    """Make a sine of a frequency in rad/s up to `end` (s); exact at samples `period` (s) apart."""
-    count = limited(max(abs(frequency) * end / (2 * np.pi), 1) * _SINE_POINTS)
-    times = np.linspace(0, end, count + 1)
-    if period and end / period <= 16 * count:
-        times = np.arange(end // period + 2) * period
-    return Course.through(times, amplitude * np.sin(frequency * times + phase))
+from pvsim.formats.simulink.courses.history import Course
+from pvsim.formats.simulink.courses.waveforms import sine, step, waveform_generator
 
 
 def _constant(b: Timed) -> list[Course]:
@@ -112,12 +97,6 @@ def _generator(b: Timed) -> list[Course]:
     return found
 
 
-def _waveform(b: Timed) -> list[Course]:
-    from pvsim.formats.simulink.courses.waveforms import waveform
-
-    return [waveform(b)]
-
-
 def _at_its_rate(rule: Rule, default: float = -1.0) -> Rule:
     return lambda b: [b.held(course, b.sample_time(default=default)) for course in rule(b)]
 
@@ -137,7 +116,7 @@ SOURCES: dict[str, Rule] = {
     "DiscretePulseGenerator": _pulses,
     "Sin": _at_its_rate(_sine),
     "SignalGenerator": _generator,
-    "WaveformGenerator": _at_its_rate(_waveform, 0.1),
+    "WaveformGenerator": _at_its_rate(waveform_generator, 0.1),
     "Signal Builder": _at_its_rate(recorded.signal_builder),
     "SignalEditor": _at_its_rate(recorded.signal_editor),
     "FromWorkspace": _at_its_rate(recorded.from_workspace),

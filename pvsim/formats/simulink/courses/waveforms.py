@@ -1,4 +1,4 @@
-"""The Waveform Generator, whose signals are sums of terms such as `2*sin(10, 1, 0)`."""
+"""Steps, sines, and the Waveform Generator, which adds up terms such as `2*sin(10, 1, 0)`."""
 
 from __future__ import annotations
 
@@ -8,14 +8,28 @@ import numpy as np
 
 from pvsim.errors import InputError
 from pvsim.formats.simulink.courses.entry import Timed
-from pvsim.formats.simulink.courses.history import Course, combined
-from pvsim.formats.simulink.courses.sources import sine, step
+from pvsim.formats.simulink.courses.history import Course, combined, limited
 
 _CALL = re.compile(r"\b(sin|step|pulse|square|sawtooth|gaussian)\s*\(((?:[^()]|\([^()]*\))*)\)")
 _MOST_TERMS = 20
+_SINE_POINTS = 128  # in a period; the lines between them are within 0.03% of the amplitude
 
 
-def waveform(b: Timed) -> Course:
+def step(time: float, before: float, after: float) -> Course:
+    """Make a step at `time` (s)."""
+    return Course.stairs([time], [after], before) if time < np.inf else Course.steady(before)
+
+
+def sine(amplitude: float, frequency: float, phase: float, end: float, period: float) -> Course:
+    """Make a sine of a frequency in rad/s up to `end` (s); exact at samples `period` (s) apart."""
+    count = limited(max(abs(frequency) * end / (2 * np.pi), 1) * _SINE_POINTS)
+    times = np.linspace(0, end, count + 1)
+    if period and end / period <= 16 * count:
+        times = np.arange(end // period + 2) * period
+    return Course.through(times, amplitude * np.sin(frequency * times + phase))
+
+
+def waveform_generator(b: Timed) -> list[Course]:
     """Give the course of the selected signal."""
     signals, chosen = b.block.text("Signals").split("#"), b.block.number("SelectedSignal", 1.0)
     if chosen not in range(1, len(signals) + 1):
@@ -43,7 +57,7 @@ def waveform(b: Timed) -> Course:
     trial = np.arange(len(terms)) + 2.5
     if not np.isclose(value(trial), offset + gains @ trial):
         raise InputError("may only add waveforms, and multiply them by numbers")
-    return combined(lambda u, _: offset + gains @ u, terms) if terms else Course.steady(offset)
+    return [combined(lambda u, _: offset + gains @ u, terms) if terms else Course.steady(offset)]
 
 
 def _term(b: Timed, form: str, given: np.ndarray) -> Course:

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 from pvsim.errors import InputError
 from pvsim.formats.limits import Budget, LimitError
 from pvsim.formats.matlab.workspace import Workspace
-from pvsim.formats.simulink.diagram import Block, Enclosure, Library
+from pvsim.formats.simulink.diagram import POWERGUI, Block, Enclosure, Library
 from pvsim.formats.simulink.notes import Notes
 from pvsim.formats.simulink.reading.contents import read_chart, read_signal_builder
 from pvsim.formats.simulink.reading.hierarchy import Level, Placed, draw_lines, port_counts
@@ -157,7 +157,7 @@ class Placer:
             block.kind, block.library = mask.kind, "sps"
             block.scope = context.scope
             told = "its link is disabled; it is taken as the library's, without changes inside it"
-            if mask.kind != "PSB option menu block":  # the powergui holds only settings
+            if mask.kind != POWERGUI:  # the powergui holds only settings
                 self.notes.approximated(block, told)
         else:
             placed.inside = Level(placed)
