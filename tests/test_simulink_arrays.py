@@ -110,7 +110,7 @@ def test_steps_and_ramps_become_conditions(tmp_path):
         assert bench.curve(time).p_mp == pytest.approx(expected, rel=1e-6)
 
 
-def test_a_long_course_becomes_weather_and_negative_light_is_dark(tmp_path, monkeypatch):
+def test_a_long_profile_becomes_weather_and_negative_light_is_dark(tmp_path, monkeypatch):
     bench = Bench(StopTime=2)
     bench.pv(light=bench.model.add("Sin", Amplitude=900, Frequency="2*pi"))
     ((name, text),) = bench.read(tmp_path).arrays[0].files.items()

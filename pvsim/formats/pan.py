@@ -196,8 +196,9 @@ def _solved(
             lost = module.recombination / (built_in - junction) if module.recombination else 0
             rows.append((1 - lost, math.expm1(junction / thermal), amps + junction * conductance))
         (a, b, c), (d, e, f), (g, h, i) = rows  # a·IL − b·I0 = c, and so on
-        light, saturation = (c * e - b * f) / (a * e - b * d), (c * d - a * f) / (a * e - b * d)
-        return light, saturation, g * light - h * saturation - i
+        determinant = a * e - b * d
+        photocurrent, saturation = (c * e - b * f) / determinant, (c * d - a * f) / determinant
+        return photocurrent, saturation, g * photocurrent - h * saturation - i
 
     unit = module.cells_in_series * STC_THERMAL_VOLTAGE
     low, high = (share * sheet.v_oc for share in _THERMAL_VOLTAGES)
@@ -213,12 +214,12 @@ def _solved(
         assumed.append(f"RSerie={series:.4g}")
     elif not gamma:
         thermal = _root(lambda a: through_ends(a, series)[2], low, high, "Gamma")
-    light, saturation, _ = through_ends(thermal, series)
+    photocurrent, saturation, _ = through_ends(thermal, series)
     if saturation <= 0:
         raise InputError(f"RShunt={module.resistance_shunt:g} Ω is too low to reach Voc; check it")
     module = replace(
         module,
-        photocurrent=light,
+        photocurrent=photocurrent,
         saturation_current=saturation,
         resistance_series=series,
         thermal_voltage=thermal,

@@ -171,11 +171,11 @@ def _fis(sections: dict[str, dict[str, str]], rules: list[str]) -> Fis:
         raise InputError(
             f"it has {len(rules)} rules, and NumRules={sections['system'].get('numrules')}"
         )
-    worded = []
+    sentences = []
     for number, rule in enumerate(rules, 1):
         with blame(f"rule {number}"):
-            worded.append(_rule(rule, inputs, outputs))
-    return Fis(inputs, outputs, ranges, worded, methods)
+            sentences.append(_rule(rule, inputs, outputs))
+    return Fis(inputs, outputs, ranges, sentences, methods)
 
 
 def _variables(

@@ -137,7 +137,7 @@ def _heading(lines: list[Line], index: int) -> tuple[Table, int] | None:
 
 def _holds_units(line: Line) -> bool:
     spelt = r"[mkµμu]?[AVW]|(?:milli)?(?:volts?|amp\w*)"
-    unit = rf"[(\[]?(?:in )?(?:{labels.LIGHT_UNIT}|{labels.HEAT_UNIT}|{spelt})[)\]]?"
+    unit = rf"[(\[]?(?:in )?(?:{labels.IRRADIANCE_UNIT}|{labels.TEMPERATURE_UNIT}|{spelt})[)\]]?"
     units = sum(bool(re.fullmatch(unit, cell.lstrip("# "), re.IGNORECASE)) for cell in line.cells)
     return units >= 2 and not line.numbered
 

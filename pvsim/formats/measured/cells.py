@@ -12,7 +12,7 @@ from pvsim.formats.measured import labels
 from pvsim.formats.tables.numbers import NUMBER, evident_numbers
 from pvsim.formats.tables.rows import Row, file_content, sample, text_rows
 
-_UNIT = rf"{labels.LIGHT_UNIT}|{labels.HEAT_UNIT}|[mkµμu]?[AV]|[mk]?Wp?"
+_UNIT = rf"{labels.IRRADIANCE_UNIT}|{labels.TEMPERATURE_UNIT}|[mkµμu]?[AV]|[mk]?Wp?"
 _WITH_UNIT = re.compile(rf"(?:[GET] ?= ?)?(.*\d) ?({_UNIT})")
 _AGREEMENT = {"irradiance": 30.0, "temperature": 4.0}  # W/m², K
 

@@ -10,8 +10,8 @@ from pvsim.pv.measurements import UNITS
 from pvsim.pv.module import ZERO_CELSIUS
 
 CONDITIONS = ("irradiance", "temperature")
-LIGHT_UNIT = r"(?:[km]?W ?(?:/ ?|[·.*] ?)?c?m ?\^?[-⁻]?[2²]|suns?\b)"
-HEAT_UNIT = r"(?:(?:[°º⁰˚]|deg\.?|o) ?[CF]\b|℃|[CK]\b)"
+IRRADIANCE_UNIT = r"(?:[km]?W ?(?:/ ?|[·.*] ?)?c?m ?\^?[-⁻]?[2²]|suns?\b)"
+TEMPERATURE_UNIT = r"(?:(?:[°º⁰˚]|deg\.?|o) ?[CF]\b|℃|[CK]\b)"
 NUMBER = r"[-+]?\d+(?:[.,]\d+)*"
 
 _PEAK = r" ?(?:mpp?|max|pmax|pm|m)"
@@ -56,9 +56,10 @@ _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "μ": 1e-6, "k": 1e3}
 _SPELT = {"A": "a|amp(?:ere)?s?", "V": "v|volts?", "W": "wp?|watts?"}
 _BASES = UNITS | {"current": "A", "voltage": "V", "power": "W"}
 _STATED = re.compile(
-    rf"(?:\b[GET] ?[=:] ?)?(?<![a-z\d.,^])({NUMBER})[ _]?({LIGHT_UNIT}|{HEAT_UNIT})", re.IGNORECASE
+    rf"(?:\b[GET] ?[=:] ?)?(?<![a-z\d.,^])({NUMBER})[ _]?({IRRADIANCE_UNIT}|{TEMPERATURE_UNIT})",
+    re.IGNORECASE,
 )
-_UNIT = rf"{LIGHT_UNIT}|{HEAT_UNIT}|m?[AVW]\b"
+_UNIT = rf"{IRRADIANCE_UNIT}|{TEMPERATURE_UNIT}|m?[AVW]\b"
 # A number, and its unit unless that is the next entry's key.
 _ENTRY = re.compile(
     rf"(?<![\w.,])(?<!\w-)({NUMBER})"
@@ -141,7 +142,7 @@ def conditions_in(label: str) -> dict[str, float]:
     """The conditions that a title states with their units, as in 'I at 800 W/m², 45 °C'."""
     found: dict[str, float] = {}
     for text, unit in _STATED.findall(label.replace("_", " ")):
-        key = "irradiance" if re.fullmatch(LIGHT_UNIT, unit, re.IGNORECASE) else "temperature"
+        key = "irradiance" if re.fullmatch(IRRADIANCE_UNIT, unit, re.IGNORECASE) else "temperature"
         # A plain K or C may be a part of a name, as in 'IV_4K'.
         if not (unit in "Kk" and not 200 < number(text, unit) < 400) and not (
             unit in "Cc" and len(text) < 2
@@ -185,11 +186,11 @@ def stated(line: str) -> Iterator[tuple[int, str, float]]:
         by_unit = {} if foreign else conditions_in(f"{text} {unit}")
         if name and (name in by_unit or not by_unit):
             yield rank(name, key), name, in_si(name, number(text, f"{key} {unit}"), f"{key} {unit}")
-        elif len(unit) > 1 or re.search(LIGHT_UNIT, line):
+        elif len(unit) > 1 or re.search(IRRADIANCE_UNIT, line):
             yield from ((3, *entry) for entry in by_unit.items())
 
 
 def without_conditions(title: str) -> str:
     """A title without its words and units for irradiance and temperature."""
-    title = re.sub(LIGHT_UNIT, " ", _STATED.sub(" ", title))
+    title = re.sub(IRRADIANCE_UNIT, " ", _STATED.sub(" ", title))
     return re.sub(r"(?i)irradiance|temperature|/? ?[°º]C", " ", title)

@@ -65,12 +65,12 @@ def _joined(entries: list[Entry]) -> list[Entry]:
     if by_name:
         entry, title, taken = by_name[0]
         others = ", and likewise for others" if len({name for _, name, _ in by_name}) > 1 else ""
-        warn(f"{entry.source.file}: took {_worded(taken)} from the name '{title}'{others}")
+        warn(f"{entry.source.file}: took {_described(taken)} from the name '{title}'{others}")
     kept = (entry for entry in entries if id(entry) not in replaced)
     return [entry for entry in kept if entry.points or entry.values.keys() & set(KEY_POINTS)]
 
 
-def _worded(conditions: dict[str, float]) -> str:
+def _described(conditions: dict[str, float]) -> str:
     units = {"irradiance": "W/m²", "temperature": "°C"}
     return " and ".join(f"{conditions[key]:g} {units[key]}" for key in units if key in conditions)
 
@@ -115,7 +115,7 @@ def _with_conditions(measurements: list[Measurement], file: str) -> list[Measure
     if assumed:
         missing = " or ".join(assumed).replace("temp", "cell temp")
         warn(
-            f"{measurements[0].place}: states no {missing}, so {_worded(assumed)} "
+            f"{measurements[0].place}: states no {missing}, so {_described(assumed)} "
             f"{'are' if len(assumed) > 1 else 'is'} assumed; if that is wrong, {how}"
         )
     return [replace(m, **assumed) for m in measurements]  # type: ignore[arg-type]

@@ -232,7 +232,7 @@ class _Reading:
     def _power(self, base: Expression, exponent: Expression, among: list[Dialect]) -> Expression:
         known = self._number(exponent)
         parity = None if known is None else known % 2
-        # A root of a negative number is a slip in any dialect, which only LTspice turns into 0.
+        # A root of a negative number is a mistake in any dialect, which only LTspice turns into 0.
         matters = parity == 1 or (parity != 0 and among[0].real_power)
         if self._rule("real_power", matters and self._may_be_negative(base), among):
             return functions.real_power(base, exponent)

@@ -92,16 +92,16 @@ class _Junction:
         """The forward voltage (V) at each current (A)."""
         p, thermal = self._p, self._thermal
         inner = np.geomspace(1e-6, _MOST_EXPONENT, 20_000) * p["n"] * thermal
-        flowing = self.saturation * np.expm1(inner / (p["n"] * thermal))
+        forward = self.saturation * np.expm1(inner / (p["n"] * thermal))
         if self._recombination:
             generation = ((1 - inner / self._potential) ** 2 + 0.005) ** (p["m"] / 2)
             exponent = np.minimum(inner / (p["nr"] * thermal), _MOST_EXPONENT)
-            flowing += self._recombination * np.expm1(exponent) * generation
+            forward += self._recombination * np.expm1(exponent) * generation
         if p["ikf"] > 0:
-            flowing /= 1 + np.sqrt(flowing / (p["ikf"] * self._area))
-        if flowing[0] <= 0 or flowing.max() < currents.max():
+            forward /= 1 + np.sqrt(forward / (p["ikf"] * self._area))
+        if forward[0] <= 0 or forward.max() < currents.max():
             raise Unsupported("a diode with such values")
-        rising = np.log(np.maximum.accumulate(flowing))
+        rising = np.log(np.maximum.accumulate(forward))
         return np.interp(np.log(currents), rising, inner) + self._resistance * currents
 
     def breakdown(self, current: float) -> tuple[float, float]:

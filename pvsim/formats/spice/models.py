@@ -66,7 +66,7 @@ def read_model(scope: Scope, name: str) -> Model | None:
 
 
 def _as_written(scope: Scope, source: Card, depth: int) -> Model:
-    # The maker's name and ratings may hold any text.
+    # The vendor's name and ratings may hold any text.
     fields = rf"\b(?:{'|'.join(CATALOGUE)})=(?:\"[^\"]*\"|[^=()]*?(?=[ ,]\w+=|\)|$| [np]chan\b))"
     card = plain(source.rewritten(re.sub(fields, "", source.text)))
     found = re.fullmatch(r"\S+ [^ (]+ ?(?:ako: ?([^ (]+) ?)?([a-z_]\w*)? ?(.*)", card.text)

@@ -8,8 +8,8 @@ from pvsim.formats.spice.expression_parser import number_value
 from pvsim.subcircuit import Card
 
 NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?[a-z]*")
-ENCRYPTED = "it is encrypted for another simulator; ask its maker for a plain SPICE model"
-# A part's maker and ratings, which change nothing in LTspice either.
+ENCRYPTED = "it is encrypted for another simulator; ask its vendor for a plain SPICE model"
+# A part's vendor and ratings, which change nothing in LTspice either.
 CATALOGUE = ("mfg", "pn", "type", "iave", "vpk", "ipk", "irms", "diss", "vceo", "icrating")
 SOURCE_WORDS = {"dc", "ac", "pulse", "sin", "sine", "exp", "pwl", "sffm", "am", "r", "td"}
 SOURCE_WORDS |= {"trnoise", "trrandom", "distof1", "distof2"}

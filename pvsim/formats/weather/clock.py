@@ -90,8 +90,8 @@ def _evident(sheet: Sheet, layout: Layout) -> Parts:
         unit = layout.time_unit or "s"
         warn(f"weather: took the unnamed first column as the time in {unit}; weather.time sets it")
         return {"time": plain[0]}
-    if not counted and (worded := [column for column in texts if names.is_time(column.label)]):
-        return {"time": worded[0]}  # reading it shows the first cell that is no time
+    if not counted and (textual := [column for column in texts if names.is_time(column.label)]):
+        return {"time": textual[0]}  # reading it shows the first cell that is no time
     problem = "several columns that may be the time" if counted else "no time column"
     raise InputError(
         f"has {problem} among {quoted(c.name for c in counted or sheet.columns)}; weather needs "

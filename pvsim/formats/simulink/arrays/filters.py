@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from pvsim.formats.simulink.arrays.panels import is_robust
-from pvsim.formats.simulink.courses.tracing import bus_member
 from pvsim.formats.simulink.diagram import Block, Diagram, Tap
+from pvsim.formats.simulink.profiles.tracing import bus_member
 
 SHORTEST_FILTER = 5e-4  # s; a shorter one would force a far finer step on the controller
 

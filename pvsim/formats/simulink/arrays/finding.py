@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from typing import Any
 
+from pvsim.formats.simulink.arrays.conditions import conditions_table
 from pvsim.formats.simulink.arrays.diodes import note_differences
 from pvsim.formats.simulink.arrays.filters import add_filters
 from pvsim.formats.simulink.arrays.found import FoundArray
 from pvsim.formats.simulink.arrays.network import PV_BLOCKS, Network, ends, networks
 from pvsim.formats.simulink.arrays.panels import Panel, pv_array
 from pvsim.formats.simulink.arrays.readings import Readings
-from pvsim.formats.simulink.arrays.sky import sky
 from pvsim.formats.simulink.arrays.solar_cell import solar_cell, thermal_sources
 from pvsim.formats.simulink.arrays.strings import Strings
 from pvsim.formats.simulink.diagram import Block, Diagram
@@ -88,7 +88,7 @@ def _write(array: FoundArray, strings: Strings, diagram: Diagram, further: bool)
         keys = {"layout": rows} | {k: v for k, v in keys.items() if k not in ("series", "parallel")}
     placed = [[strings.panels[branch.block] for branch in path] for path in strings.paths]
     end = diagram.stop_time - diagram.start_time
-    conditions, array.files = sky(placed, end, f"{prefix}weather.csv")
+    conditions, array.files = conditions_table(placed, end, f"{prefix}weather.csv")
     tables: dict[str, Any] = {"module": kinds[0]}
     if further:
         tables = {"arrays": {array.name: keys | tables | conditions}}

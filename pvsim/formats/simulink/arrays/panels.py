@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from pvsim.errors import InputError
-from pvsim.formats.simulink.courses import Course, course, obstacle
-from pvsim.formats.simulink.courses.history import combined
 from pvsim.formats.simulink.diagram import Block, Diagram, Signal
+from pvsim.formats.simulink.profiles import Profile, obstacle, profile_of
+from pvsim.formats.simulink.profiles.profile import combined
 from pvsim.pv.module import STC_THERMAL_VOLTAGE, Module
 
 _BRIGHTEST, _COLDEST, _HOTTEST = 10_000.0, -100.0, 150.0  # W/m² and °C that a scenario takes
@@ -26,8 +26,8 @@ class Panel:
     module: Module
     series: float
     parallel: float
-    light: Course  # W/m²
-    heat: Course  # °C
+    irradiance: Profile  # W/m²
+    temperature: Profile  # °C
 
     @property
     def whole(self) -> Module:
@@ -93,35 +93,38 @@ def pv_array(block: Block, diagram: Diagram) -> Panel:
         cells_in_series=max(round(given("Ncell")), 1),
         alpha_sc=block.number("alpha_Isc"),
     )
-    light = input_course(block, block.input(1), "irradiance", diagram)
+    irradiance = input_profile(block, block.input(1), "irradiance", diagram)
     if is_robust(block) and not block.input(2):
-        heat = Course.steady(block.number("RobustCellTemperature"))
+        temperature = Profile.steady(block.number("RobustCellTemperature"))
     else:
-        heat = input_course(block, block.input(2), "temperature", diagram)
-    return Panel(
-        block, module, given("Nser"), given("Npar"), *possible(block, light, heat, diagram)
-    )
+        temperature = input_profile(block, block.input(2), "temperature", diagram)
+    irradiance, temperature = possible(block, irradiance, temperature, diagram)
+    return Panel(block, module, given("Nser"), given("Npar"), irradiance, temperature)
 
 
-def input_course(block: Block, signal: Signal, name: str, diagram: Diagram) -> Course:
-    """Give the history at one of a PV block's inputs."""
+def input_profile(block: Block, signal: Signal, name: str, diagram: Diagram) -> Profile:
+    """Give the profile at one of a PV block's inputs."""
     if not signal:
         diagram.notes.approximated(block, f"nothing feeds its {name}, which is 0 as in Simulink")
-    if (found := course(signal, diagram, slow=True)) is None:
+    if (found := profile_of(signal, diagram, slow=True)) is None:
         source = obstacle(signal, slow=True) or block
         raise InputError(
             f"its {name} comes from '{source.label}' ({source.kind}), which cannot be written "
-            "as a course over time; feed it from a Constant, Step, Stair Generator, Signal "
+            "as a function of time; feed it from a Constant, Step, Stair Generator, Signal "
             "Builder or From Workspace"
         )
     return found
 
 
-def possible(block: Block, light: Course, heat: Course, diagram: Diagram) -> tuple[Course, Course]:
+def possible(
+    block: Block, irradiance: Profile, temperature: Profile, diagram: Diagram
+) -> tuple[Profile, Profile]:
     """Fit the light and the temperature into what a scenario takes, or refuse them."""
     end = diagram.stop_time - diagram.start_time
-    light, heat = _in_the_run(light, end, 0, _BRIGHTEST), _in_the_run(heat, end, _COLDEST, _HOTTEST)
-    brightest, coldest, hottest = light.values.max(), heat.values.min(), heat.values.max()
+    irradiance = _in_the_run(irradiance, end, 0, _BRIGHTEST)
+    temperature = _in_the_run(temperature, end, _COLDEST, _HOTTEST)
+    brightest = irradiance.values.max()
+    coldest, hottest = temperature.values.min(), temperature.values.max()
     if not _COLDEST <= coldest <= hottest <= _HOTTEST:
         hint = "it must be in °C"
         if brightest <= _HOTTEST < hottest:
@@ -136,18 +139,20 @@ def possible(block: Block, light: Course, heat: Course, diagram: Diagram) -> tup
         diagram.notes.approximated(
             block, f"runs as wired, at {brightest:g} W/m² and {hottest:g} °C; are they swapped?"
         )
-    if (dimmest := light.values.min()) < 0:
+    if (dimmest := irradiance.values.min()) < 0:
         diagram.notes.approximated(
             block,
             f"its irradiance falls to {dimmest:.4g} W/m², and is taken as 0 there; "
             "in Simulink its photocurrent would reverse, so the run differs at those times",
         )
-        light = combined(lambda x, _: np.maximum(x[0], 0), [light], light.crossings(0))
-    return light, heat
+        irradiance = combined(
+            lambda x, _: np.maximum(x[0], 0), [irradiance], irradiance.crossings(0)
+        )
+    return irradiance, temperature
 
 
-def _in_the_run(history: Course, end: float, low: float, high: float) -> Course:
+def _in_the_run(profile: Profile, end: float, low: float, high: float) -> Profile:
     """Drop what comes after the stop time, unless it is short and could serve a longer run."""
-    later = history.values[history.times >= end]
+    later = profile.values[profile.times >= end]
     fits = len(later) <= _MOST_LATER_POINTS and ((low <= later) & (later <= high)).all()
-    return history if fits or history.constant is not None else history.until(end)
+    return profile if fits or profile.constant is not None else profile.until(end)

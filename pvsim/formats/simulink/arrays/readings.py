@@ -19,9 +19,9 @@ from pvsim.formats.simulink.arrays.filters import SHORTEST_FILTER, filter_time
 from pvsim.formats.simulink.arrays.network import AMMETERS, VOLTMETERS, Branch, ends
 from pvsim.formats.simulink.arrays.panels import short, single_diode
 from pvsim.formats.simulink.arrays.strings import Strings
-from pvsim.formats.simulink.courses.history import knots
-from pvsim.formats.simulink.courses.tracing import bus_member
 from pvsim.formats.simulink.diagram import Block, Diagram, Tap
+from pvsim.formats.simulink.profiles.profile import knots
+from pvsim.formats.simulink.profiles.tracing import bus_member
 
 _REFUSAL = (
     "the loop reads its {}, which is inside an array and is not simulated as a signal; "
@@ -45,7 +45,10 @@ class Readings:
             return self._voltage(tap, *across)
         if (through := self._through(tap)) is not None:
             return self._current(tap, through)
-        if tap.block.kind == "PV array" and (member := bus_member(tap)) in ("light", "heat"):
+        if tap.block.kind == "PV array" and (member := bus_member(tap)) in (
+            "irradiance",
+            "temperature",
+        ):
             value = getattr(self.strings.panels[tap.block], member).constant
             if value is not None:
                 return repr(value)
@@ -139,14 +142,18 @@ class Readings:
             return formula
         (branch, sign), *others = through.items()
         panel = strings.panels.get(branch.block)
-        steady = panel and panel.light.constant is not None and panel.heat.constant is not None
+        steady = (
+            panel
+            and panel.irradiance.constant is not None
+            and panel.temperature.constant is not None
+        )
         own = [d for d in network.bypass if d[1:] == branch[1:]]
         if not panel or others or not steady or abs(share) < len(strings.paths) or not own:
             raise InputError(_REFUSAL.format("current"))
-        light, _, series, shunt, _ = panel.whole.parameters(
-            panel.light.values[0], panel.heat.values[0]
+        photocurrent, _, series, shunt, _ = panel.whole.parameters(
+            panel.irradiance.values[0], panel.temperature.values[0]
         )
-        most = float(f"{light / (1 + series * shunt):.6g}")
+        most = float(f"{photocurrent / (1 + series * shunt):.6g}")
         self.diagram.notes.approximated(
             tap.block,
             f"its current is the array's up to {most:g} A, which holds in this light only",
@@ -185,10 +192,10 @@ class Readings:
     def _is_brightest(self, branch: Branch) -> bool:
         """Tell whether no block has more photocurrent than this, at any time."""
         panels = {b: self.strings.panels[b.block] for b in self.strings.network.panels}
-        times = knots([panel.light for panel in panels.values()])
+        times = knots([panel.irradiance for panel in panels.values()])
         currents = {
             b: self.strings.module(b).photocurrent
-            * np.append(p.light.at(times), p.light.at(times, "before"))
+            * np.append(p.irradiance.at(times), p.irradiance.at(times, "before"))
             for b, p in panels.items()
         }
         return bool((currents[branch] >= 0.999 * np.max(list(currents.values()), axis=0)).all())
@@ -200,8 +207,12 @@ class Readings:
         for path in strings.paths:
             for branch in path:
                 panel = strings.panels[branch.block]
-                sky = [x.tobytes() for c in (panel.light, panel.heat) for x in (c.times, c.values)]
-                found.add((len(path), repr(single_diode(strings.module(branch))), *sky))
+                conditions = [
+                    x.tobytes()
+                    for c in (panel.irradiance, panel.temperature)
+                    for x in (c.times, c.values)
+                ]
+                found.add((len(path), repr(single_diode(strings.module(branch))), *conditions))
         heights = {(j, n) for row in strings.junctions for n, j in enumerate(row)}
         return len(found) == 1 and len(heights) == len(dict(heights))
 

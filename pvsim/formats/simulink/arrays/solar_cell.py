@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvsim.errors import InputError
-from pvsim.formats.simulink.arrays.panels import Panel, input_course, positive, possible, scaled
-from pvsim.formats.simulink.courses import Course, physical_course
+from pvsim.formats.simulink.arrays.panels import Panel, input_profile, positive, possible, scaled
 from pvsim.formats.simulink.diagram import Block, Diagram
+from pvsim.formats.simulink.profiles import Profile, physical_profile
 from pvsim.formats.simulink.units import quantity
 from pvsim.pv.module import BOLTZMANN, STC_IRRADIANCE, STC_TEMPERATURE, ZERO_CELSIUS, Module
 
@@ -32,13 +32,15 @@ class _Cell(NamedTuple):
 
     def dark(self, volts: np.ndarray) -> np.ndarray:
         """Give the diodes' current (A) at these voltages of the junction."""
-        return np.sum([leak * np.expm1(volts / thermal) for leak, thermal in self.diodes], axis=0)
+        return np.sum(
+            [saturation * np.expm1(volts / thermal) for saturation, thermal in self.diodes], axis=0
+        )
 
     def key_points(self, suns: float) -> tuple[float, float, float]:
         """Give the junction's voltage at the maximum and at open circuit, and that power (W)."""
-        light = self.photocurrent * suns
-        volts = np.linspace(0, min(a * math.log1p(light / i) for i, a in self.diodes), 4000)
-        current = light - self.dark(volts) - volts / self.shunt
+        photocurrent = self.photocurrent * suns
+        volts = np.linspace(0, min(a * math.log1p(photocurrent / i) for i, a in self.diodes), 4000)
+        current = photocurrent - self.dark(volts) - volts / self.shunt
         power = current * (volts - current * self.series)
         return volts[power.argmax()], float(np.interp(0, -current, volts)), power.max()
 
@@ -54,14 +56,16 @@ class _Cell(NamedTuple):
 
 def solar_cell(block: Block, diagram: Diagram) -> Panel:
     """Read a Solar Cell in any of its three parameterisations."""
-    light, heat = possible(block, _light(block, diagram), _heat(block, diagram), diagram)
-    suns = float(light.values.max()) / STC_IRRADIANCE or 1.0
-    coldest, hottest = float(heat.values.min()), float(heat.values.max())
+    irradiance, temperature = possible(
+        block, _irradiance(block, diagram), _temperature(block, diagram), diagram
+    )
+    suns = float(irradiance.values.max()) / STC_IRRADIANCE or 1.0
+    coldest, hottest = float(temperature.values.min()), float(temperature.values.max())
     try:
         module = _module(block, suns, coldest, max(hottest, coldest + 25))
         error = max(
             _power_error(block, module, level, temperature)
-            for level in {suns, max(float(light.values.min()) / STC_IRRADIANCE, suns / 10)}
+            for level in {suns, max(float(irradiance.values.min()) / STC_IRRADIANCE, suns / 10)}
             for temperature in {coldest, hottest, (coldest + hottest) / 2}
         )
     except (OverflowError, ZeroDivisionError):
@@ -74,7 +78,7 @@ def solar_cell(block: Block, diagram: Diagram) -> Panel:
         )
     cells = positive("N_series", block.number("N_series", 1.0))
     strings = positive("N_parallel", block.number("N_parallel", 1.0))
-    return Panel(block, scaled(module, cells, 1.0), 1.0, strings, light, heat)
+    return Panel(block, scaled(module, cells, 1.0), 1.0, strings, irradiance, temperature)
 
 
 def _celsius(block: Block, key: str) -> float:
@@ -88,13 +92,13 @@ def _unit(known: dict[str, Any], unit: str) -> Any:
     return known[unit]
 
 
-def _physical(block: Block, node: int, name: str, diagram: Diagram) -> tuple[Course, Block]:
-    """Give the history of a physical signal, and the block that makes it."""
+def _physical(block: Block, node: int, name: str, diagram: Diagram) -> tuple[Profile, Block]:
+    """Give the profile of a physical signal, and the block that makes it."""
     for source in diagram.at(node):
         if source.kind == "Simulink-PS Converter":
-            input_course(block, source.input(), name, diagram)  # says what is in the way
+            input_profile(block, source.input(), name, diagram)  # says what is in the way
         if source.kind in ("Simulink-PS Converter", "PS Constant"):
-            return physical_course(node, diagram, slow=True) or Course.steady(0.0), source
+            return physical_profile(node, diagram, slow=True) or Profile.steady(0.0), source
     raise InputError(f"its {name} must come from a Simulink-PS Converter or a PS Constant")
 
 
@@ -102,7 +106,7 @@ def _stated_unit(source: Block) -> str:
     return source.text("Unit") or source.text("constant_unit", "1")
 
 
-def _light(block: Block, diagram: Diagram) -> Course:
+def _irradiance(block: Block, diagram: Diagram) -> Profile:
     found, source = _physical(block, block.left[0], "irradiance", diagram)
     return replace(found, values=found.values * _unit(_WATTS, _stated_unit(source)))
 
@@ -116,13 +120,13 @@ def thermal_sources(block: Block, diagram: Diagram) -> list[Block]:
     return found + [b for node in nodes for b in diagram.at(node) if b.kind == "Thermal Reference"]
 
 
-def _heat(block: Block, diagram: Diagram) -> Course:
+def _temperature(block: Block, diagram: Diagram) -> Profile:
     if len(block.left) == 2:
-        return Course.steady(_celsius(block, "TFIXED"))
+        return Profile.steady(_celsius(block, "TFIXED"))
     source, *references = thermal_sources(block, diagram) or [block]
     nodes = {*source.left, *source.right} - {block.left[2]}
     if source is not block and not nodes:
-        return Course.steady(_celsius(source, "temperature"))
+        return Profile.steady(_celsius(source, "temperature"))
     nodes -= {node for reference in references for node in (*reference.left, *reference.right)}
     if source is block or len(nodes) != 1 or block.left[2] not in source.left:
         raise InputError(
@@ -148,13 +152,13 @@ def _cell(block: Block, celsius: float) -> _Cell:
         thermal = n * BOLTZMANN * measured
         if volts > 55 * thermal or shorted * series >= volts:
             raise InputError("Voc and Rs are those of one cell; divide by the cells in series")
-        leak = shorted / (math.exp(volts / thermal) - math.exp(shorted * series / thermal))
-        light = leak * math.expm1(volts / thermal)
+        saturation = shorted / (math.exp(volts / thermal) - math.exp(shorted * series / thermal))
+        photocurrent = saturation * math.expm1(volts / thermal)
     elif form in ("2", "3") or "five" in form or "eight" in form:
-        light, leak = (positive(key, quantity(block, key)) for key in ("Iph", "Is"))
+        photocurrent, saturation = (positive(key, quantity(block, key)) for key in ("Iph", "Is"))
     else:
         raise InputError(f"its parameterisation '{form[:60]}' is not known")
-    diodes = [(leak, n, block.number("TXIS1", 3.0))]
+    diodes = [(saturation, n, block.number("TXIS1", 3.0))]
     if form == "3" or "eight" in form:
         shunt = positive("Rp", quantity(block, "Rp"), or_infinite=True)
         if second := positive("Is2", quantity(block, "Is2", 0.0), or_zero=True):
@@ -166,8 +170,9 @@ def _cell(block: Block, celsius: float) -> _Cell:
     slope = block.number("TIPH1", 0.0) * _unit(per_kelvin, block.text("TIPH1_unit", "1/K"))
     rated = positive("Ir0", block.number("Ir0")) * _unit(_WATTS, block.text("Ir0_unit", "W/m^2"))
     volts = BOLTZMANN * kelvin
+    photocurrent = positive("the photocurrent", photocurrent * (1 + slope * (kelvin - measured)))
     return _Cell(
-        positive("the photocurrent", light * (1 + slope * (kelvin - measured))) * 1e3 / rated,
+        photocurrent * 1e3 / rated,
         tuple(
             (i * ratio ** (power / n) * math.exp(gap * (ratio - 1) / (n * volts)), n * volts)
             for i, n, power in diodes
@@ -181,11 +186,11 @@ def _module(block: Block, suns: float, first: float, second: float) -> Module:
     """Find the cell that De Soto's laws take to the block's at two temperatures (°C)."""
     cell, other = (_cell(block, celsius).with_one_diode(suns) for celsius in (first, second))
     kelvin = np.array([first, second]) + ZERO_CELSIUS
-    (leak, thermal), (_, volts, _) = cell.diodes[0], other.key_points(suns)
-    other_leak = float(other.dark(np.array(volts))) / math.expm1(
+    (saturation, thermal), (_, volts, _) = cell.diodes[0], other.key_points(suns)
+    other_saturation = float(other.dark(np.array(volts))) / math.expm1(
         volts / (thermal * kelvin[1] / kelvin[0])
     )
-    cubic = np.log([leak, other_leak]) - 3 * np.log(kelvin / _STC)
+    cubic = np.log([saturation, other_saturation]) - 3 * np.log(kelvin / _STC)
     barrier = (1 / _STC - (1 + Module.band_gap_slope * (kelvin - _STC)) / kelvin) / BOLTZMANN
     band_gap = float(np.clip(np.diff(cubic)[0] / np.diff(barrier)[0], 0, 10))
     alpha = (other.photocurrent - cell.photocurrent) / (second - first)
@@ -205,6 +210,6 @@ def _module(block: Block, suns: float, first: float, second: float) -> Module:
 
 def _power_error(block: Block, module: Module, suns: float, celsius: float) -> float:
     """Give the share by which the module's maximum power misses the block's."""
-    light, leak, series, _, thermal = module.parameters(STC_IRRADIANCE, celsius)
-    fitted = _Cell(light, ((leak, thermal),), series, module.resistance_shunt)
+    photocurrent, saturation, series, _, thermal = module.parameters(STC_IRRADIANCE, celsius)
+    fitted = _Cell(photocurrent, ((saturation, thermal),), series, module.resistance_shunt)
     return abs(fitted.key_points(suns)[2] / _cell(block, celsius).key_points(suns)[2] - 1)

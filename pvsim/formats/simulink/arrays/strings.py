@@ -123,7 +123,7 @@ class Strings:
 
     def _kind(self, string: int, place: int) -> dict[str, Any]:
         branch = self.paths[string][place]
-        module, light = self.module(branch), self.panels[branch.block].light
+        module, irradiance = self.module(branch), self.panels[branch.block].irradiance
         # A resistor across several modules is cut into one across each.
         leak = sum(
             leak * (high - low)
@@ -131,7 +131,7 @@ class Strings:
             if n == string and low <= place < high
         )
         if leak > _LEAST_LEAKAGE:
-            suns = 1.0 if module.constant_shunt else float(light.values.max()) / STC_IRRADIANCE
+            suns = 1.0 if module.constant_shunt else float(irradiance.values.max()) / STC_IRRADIANCE
             shunt = 1 / (1 / module.resistance_shunt + leak / (suns or 1.0))
             module = replace(module, resistance_shunt=shunt)
             self.notes.approximated(

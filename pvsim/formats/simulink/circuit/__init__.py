@@ -33,7 +33,7 @@ def build_circuit(diagram: Diagram, arrays: Sequence[FoundArray]) -> FoundCircui
         load = find_load(network, notes)
         set_start(network, diagram)
         for part in network.parts:
-            if part.kind == "R" and part.course and has_ramps(part.course):
+            if part.kind == "R" and part.profile and has_ramps(part.profile):
                 notes.approximated(part.block, "its resistance follows ramps in stairs")
         match = recognise(network, load)
         if built_in := match and as_built_in(match, network, load, drive, notes):

@@ -81,7 +81,7 @@ def _branches(network: Network, load: FoundLoad) -> list[_Branch]:
             others = [other for other in main if other is not part and node in other.ends]
             if [other.kind for other in others] == ["R"] and others[0] in branches:
                 ends = [others[0].beyond(node) if end == node else end for end in part.ends]
-                if not others[0].course and not branches[part].resistor:
+                if not others[0].profile and not branches[part].resistor:
                     branches[part] = _Branch(part, (ends[0], ends[1]), others[0])
                     del branches[others[0]]
     return list(branches.values())

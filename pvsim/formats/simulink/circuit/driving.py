@@ -12,33 +12,33 @@ import numpy as np
 
 from pvsim.errors import InputError
 from pvsim.formats.simulink.circuit.parts import Drawing, Part
-from pvsim.formats.simulink.courses import Course, course, physical_course
 from pvsim.formats.simulink.diagram import Signal
 from pvsim.formats.simulink.gates import Gate, gate_at, gate_of, raw_gate
 from pvsim.formats.simulink.notes import Notes
+from pvsim.formats.simulink.profiles import Profile, physical_profile, profile_of
 from pvsim.formats.simulink.units import signal_factor
 
 _LOWEST, _HIGHEST = 100.0, 5e6  # Hz that the engines' PWM takes
 _NOMINAL = 10e3  # Hz, where no gate has a frequency
-_MOST_POINTS = 5000  # of a course that is written into the netlist
+_MOST_POINTS = 5000  # of a profile that is written into the netlist
 _STAIRS = 20  # for each ramp of a resistance
 
 
-def control_of(d: Drawing, signal: Signal) -> Gate | Course:
+def control_of(d: Drawing, signal: Signal) -> Gate | Profile:
     """Find what closes the switch whose gate gets this signal."""
     gate = gate_of(signal, d.diagram)
     if gate.fixed is not None:
         return switching(gate.fixed, ())
     if _fits(d, gate):
         return gate
-    if (timed := course(signal, d.diagram)) and len(timed.times) <= _MOST_POINTS:
+    if (timed := profile_of(signal, d.diagram)) and len(timed.times) <= _MOST_POINTS:
         return _above(timed, 0.0)
     return gate if gate.raw else raw_gate(signal, d.diagram)
 
 
-def electrical_course(d: Drawing, node: int) -> Course | None:
-    """Give the history of a Simscape physical signal in Ω, V or A."""
-    if (found := physical_course(node, d.diagram)) is None:
+def electrical_profile(d: Drawing, node: int) -> Profile | None:
+    """Give the profile of a Simscape physical signal in Ω, V or A."""
+    if (found := physical_profile(node, d.diagram)) is None:
         return None
     source = next(
         b for b in d.diagram.at(node) if b.kind in ("PS Constant", "Simulink-PS Converter")
@@ -46,10 +46,10 @@ def electrical_course(d: Drawing, node: int) -> Course | None:
     return replace(found, values=found.values * signal_factor(source))
 
 
-def physical_control(d: Drawing, node: int, threshold: float) -> Gate | Course:
+def physical_control(d: Drawing, node: int, threshold: float) -> Gate | Profile:
     """Find what closes the Simscape switch whose control port is at this node."""
     if any(block.kind.startswith("PS ") for block in d.diagram.at(node)):
-        return _above(_in_time(electrical_course(d, node)), threshold)
+        return _above(_in_time(electrical_profile(d, node)), threshold)
     gate, drivers = gate_at(node, d.diagram, threshold)
     returns = {driver.right[-1] for driver in drivers if len(driver.right) == 2}
     if len(d.block.left) == 1 and returns - {d.block.right[-1]}:
@@ -58,7 +58,7 @@ def physical_control(d: Drawing, node: int, threshold: float) -> Gate | Course:
         return switching(gate.fixed, ())
     if _fits(d, gate):
         return gate
-    if timed := electrical_course(d, node):
+    if timed := electrical_profile(d, node):
         return _above(timed, threshold)
     if not gate.raw:
         raise InputError("give all gates one frequency, from 100 Hz to 5 MHz")
@@ -73,18 +73,18 @@ def _fits(d: Drawing, gate: Gate) -> bool:
     return all(math.isclose(other, frequency, rel_tol=1e-6) for other in others if other)
 
 
-def switching(closed: bool, times: Sequence[float]) -> Course:
-    """Give a switch's course from its first state and the times (s) at which it changes."""
+def switching(closed: bool, times: Sequence[float]) -> Profile:
+    """Give a switch's profile from its first state and the times (s) at which it changes."""
     states = [(closed + n) % 2 for n in range(1, len(times) + 1)]
-    return Course.stairs(sorted(times), states, closed) if times else Course.steady(closed)
+    return Profile.stairs(sorted(times), states, closed) if times else Profile.steady(closed)
 
 
-def corners(signal: Course) -> list[tuple[float, float]]:
-    """List a course's times (s) and values."""
+def corners(signal: Profile) -> list[tuple[float, float]]:
+    """List a profile's times (s) and values."""
     return [(float(t), float(v)) for t, v in zip(signal.times, signal.values, strict=True)]
 
 
-def _above(signal: Course, threshold: float) -> Course:
+def _above(signal: Profile, threshold: float) -> Profile:
     crossings = [
         start + (end - start) * (threshold - before) / (after - before)
         for (start, before), (end, after) in pairwise(corners(signal))
@@ -93,7 +93,7 @@ def _above(signal: Course, threshold: float) -> Course:
     return switching(bool(signal.values[0] > threshold), crossings)
 
 
-def _in_time(signal: Course | None) -> Course:
+def _in_time(signal: Profile | None) -> Profile:
     if signal is None:
         raise InputError(
             "its input may depend on time alone; feed it from constants, steps, ramps or a "
@@ -104,17 +104,17 @@ def _in_time(signal: Course | None) -> Course:
     return signal
 
 
-def history(signal: Course | None, least: float = -math.inf) -> dict[str, Any]:
-    """Give a part's `value` at the start, and its `course` if that changes."""
+def value_and_profile(signal: Profile | None, least: float = -math.inf) -> dict[str, Any]:
+    """Give a part's `value` at the start, and its `profile` if that changes."""
     signal = _in_time(signal)
     values = np.maximum(signal.values, least)
     if not np.isfinite(values).all():
         raise InputError("its input must stay finite")
-    changing = Course(signal.times, values) if np.ptp(values) else None
-    return {"value": float(values[0]), "course": changing}
+    changing = Profile(signal.times, values) if np.ptp(values) else None
+    return {"value": float(values[0]), "profile": changing}
 
 
-def stairs(signal: Course) -> list[tuple[float, float]]:
+def stairs(signal: Profile) -> list[tuple[float, float]]:
     """List the time (s) and value of each change, with a ramp as stairs."""
     points = corners(signal)
     steps = {0.0: points[0][1]}
@@ -128,7 +128,7 @@ def stairs(signal: Course) -> list[tuple[float, float]]:
     return [changes[0], *(new for old, new in pairwise(changes) if new[1] != old[1])]
 
 
-def has_ramps(signal: Course) -> bool:
+def has_ramps(signal: Profile) -> bool:
     """Tell whether it changes other than by steps."""
     return any(a[0] != b[0] and a[1] != b[1] for a, b in pairwise(corners(signal)))
 

@@ -88,7 +88,7 @@ def _alternates(network: Network, load: FoundLoad) -> bool:
 
 
 def _keeps_its_sign(source: Part) -> bool:
-    values = source.course.values if source.course else [source.value]
+    values = source.profile.values if source.profile else [source.value]
     return min(values) >= 1e-3 or max(values) <= -1e-3
 
 
@@ -96,10 +96,10 @@ def _source(part: Part) -> FoundLoad:
     if part.kind == "battery":
         return FoundLoad([part], *part.ends, part.keys)
     table: dict[str, Any] = {"type": "bus", "voltage": abs(part.value)}
-    if part.course:
+    if part.profile:
         table["steps"] = [
             {"time": start, "voltage": abs(after)} | ({"ramp": end - start} if end > start else {})
-            for (start, before), (end, after) in pairwise(corners(part.course))
+            for (start, before), (end, after) in pairwise(corners(part.profile))
             if after != before
         ]
         for step, later in pairwise(table["steps"]):  # two steps cannot share an instant
@@ -196,12 +196,12 @@ def _is_load(network: Network, chain: Sequence[Part]) -> bool:
         read = {n for m in network.meters.values() if m.members == ("voltage",) for n in m.ends}
         if any(read & set(first.ends) & set(second.ends) for first, second in pairwise(chain)):
             return False
-    timed = all(p.kind == "R" or (p.kind == "S" and p.course and not p.one_way) for p in chain)
+    timed = all(p.kind == "R" or (p.kind == "S" and p.profile and not p.one_way) for p in chain)
     return timed and any(p.kind == "R" and not p.role for p in chain)
 
 
 def _resistor_table(chains: Sequence[Sequence[Part]]) -> dict[str, Any]:
-    changes = {p: stairs(p.course) for chain in chains for p in chain if p.course}
+    changes = {p: stairs(p.profile) for chain in chains for p in chain if p.profile}
 
     def ohms(part: Part, time: float) -> float:
         if part not in changes:
@@ -236,7 +236,7 @@ def _polarity(network: Network, load: Sequence[Part], ends: Ends) -> Ends:
             paths.add_edge(part.minus, part.plus)
         elif part.kind == "D":
             paths.add_edge(*part.ends)
-        elif part.kind in ("R", "L") or (part.kind == "S" and part.course):
+        elif part.kind in ("R", "L") or (part.kind == "S" and part.profile):
             bleeds = part.kind == "R" and (set(part.ends) in shunts or _smoothing(network, part))
             if not (part in load or part.stray or bleeds):
                 paths.add_edges_from([part.ends, part.ends[::-1]])

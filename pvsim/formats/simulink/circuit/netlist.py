@@ -12,7 +12,7 @@ from pvsim.formats.simulink.circuit.driving import Driving, corners, stairs
 from pvsim.formats.simulink.circuit.load import FoundLoad
 from pvsim.formats.simulink.circuit.network import Network
 from pvsim.formats.simulink.circuit.parts import Part
-from pvsim.formats.simulink.courses import Course
+from pvsim.formats.simulink.profiles import Profile
 
 _OPEN = "1g"  # Ω of a switch or diode that is off
 _EDGE = 1e-9  # s that a source's step takes
@@ -146,16 +146,18 @@ class _Writer:
             yield f"{start} {self._model('diode', diode)}"
         elif part.kind == "S":
             gate = self._drive.ports.get(part, f"timer_{name}")
-            if part.course:
-                yield f"V{gate} {gate} 0 {_pwl(part.course)}"
+            if part.profile:
+                yield f"V{gate} {gate} 0 {_pwl(part.profile)}"
             way = f" Vser={number(part.drop)} oneway" if part.one_way else ""
             model = self._model("switch", f"SW(Vt=0.5 Ron={value} Roff={_OPEN}{way})")
             yield f"{start} {gate} 0 {model}"
         elif part.kind == "battery":
             yield f"{name} cell_{name} {minus} {value}"
             yield f"Rcell_{name} {plus} cell_{name} {number(part.keys['resistance'])}"
-        elif part.course:
-            law = f"R={{{_choice(stairs(part.course))}}}" if part.kind == "R" else _pwl(part.course)
+        elif part.profile:
+            law = (
+                f"R={{{_choice(stairs(part.profile))}}}" if part.kind == "R" else _pwl(part.profile)
+            )
             yield f"{start} {law}"
         elif part.initial or (part.kind == "C" and self._says_zero):
             yield f"{start} {value} ic={number(part.initial or 0.0)}"
@@ -163,9 +165,9 @@ class _Writer:
             yield f"{start} {value}"
 
 
-def _pwl(course: Course) -> str:
+def _pwl(profile: Profile) -> str:
     words, last = [], -1.0
-    for time, value in corners(course):
+    for time, value in corners(profile):
         last = max(time, last + _EDGE, 0.0)
         words.append(f"{last:.14g} {value:.10g}")
     return f"PWL({'  '.join(words)})"

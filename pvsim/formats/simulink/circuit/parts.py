@@ -11,9 +11,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from pvsim.errors import InputError
-from pvsim.formats.simulink.courses import Course
 from pvsim.formats.simulink.diagram import Block, Diagram
 from pvsim.formats.simulink.gates import Gate
+from pvsim.formats.simulink.profiles import Profile
 
 Kind = Literal["R", "L", "C", "V", "I", "D", "S", "battery", "array", "wire"]
 Ends = tuple[int, int]
@@ -35,7 +35,7 @@ class Part:
     initial: float | None = None  # V or A; None for the steady state
     drop: float = 0.0  # V of a diode, or of a switch that is `one_way`
     one_way: bool = False
-    course: Course | None = None  # its value over time; a switch is closed while this is 1
+    profile: Profile | None = None  # its value over time; a switch is closed while this is 1
     gate: Gate | None = None
     keys: dict[str, Any] = field(default_factory=dict)  # a battery's `[load]`; a junction's law
 
@@ -136,12 +136,12 @@ class Drawing:
         if abs(siemens) > 1e-9:
             self.series(ends, 1 / siemens, role=role)
 
-    def switch(self, ends: Ends, ohms: float, control: Gate | Course, **more: Any) -> None:
-        """Draw a switch that a gate drives, or that is closed while a course is 1."""
+    def switch(self, ends: Ends, ohms: float, control: Gate | Profile, **more: Any) -> None:
+        """Draw a switch that a gate drives, or that is closed while a profile is 1."""
         if isinstance(control, Gate):
             self.add("S", ends, ohms, gate=control, **more)
         elif len(set(control.values)) > 1:
-            self.add("S", ends, ohms, course=control, **more)
+            self.add("S", ends, ohms, profile=control, **more)
         elif control.values[0] and more.pop("one_way", False):
             self.add("D", ends, ohms, **more)
         elif control.values[0]:

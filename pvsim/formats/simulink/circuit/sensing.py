@@ -114,7 +114,7 @@ class Sensing:
                 terms[self._of_array(part, "i")] = -way
             elif part in self.naming.parts or part in self.naming.signs:
                 terms[part] = way * self.naming.signs.get(part, 1)
-            elif part.kind == "R" and not part.course and set(part.ends) == set(self.load.ends):
+            elif part.kind == "R" and not part.profile and set(part.ends) == set(self.load.ends):
                 forward = 1 if part.plus == self.load.plus else -1
                 key = f"(m.v_out / {part.value!r})"
                 if key in terms:

@@ -6,7 +6,11 @@ import math
 import re
 
 from pvsim.errors import InputError
-from pvsim.formats.simulink.circuit.driving import electrical_course, history, physical_control
+from pvsim.formats.simulink.circuit.driving import (
+    electrical_profile,
+    physical_control,
+    value_and_profile,
+)
 from pvsim.formats.simulink.circuit.parts import (
     IDEAL_CORE,
     LEAST_RESISTANCE,
@@ -235,7 +239,7 @@ def _controlled(kind: Kind) -> Entry:
         node, ends = _controlled_ends(d, b)
         least = max(quantity(b, "Rmin", 0.0), 1e-6) if kind == "R" else -math.inf
         ends = ends[::-1] if kind == "I" else ends  # the arrow's head is the first
-        d.add(kind, ends, **history(electrical_course(d, node), least))
+        d.add(kind, ends, **value_and_profile(electrical_profile(d, node), least))
 
     return draw
 

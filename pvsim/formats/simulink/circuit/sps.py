@@ -7,7 +7,7 @@ import math
 from pvsim.errors import InputError
 from pvsim.formats.simulink.circuit import windings
 from pvsim.formats.simulink.circuit.battery import draw_battery
-from pvsim.formats.simulink.circuit.driving import control_of, history, switching
+from pvsim.formats.simulink.circuit.driving import control_of, switching, value_and_profile
 from pvsim.formats.simulink.circuit.parts import (
     LEAST_RESISTANCE,
     Drawing,
@@ -20,8 +20,8 @@ from pvsim.formats.simulink.circuit.parts import (
     terminals,
     two_ends,
 )
-from pvsim.formats.simulink.courses import course
 from pvsim.formats.simulink.diagram import POWERGUI, Block, Signal
+from pvsim.formats.simulink.profiles import profile_of
 
 
 def _idealised(d: Drawing, option: str) -> bool:
@@ -156,7 +156,7 @@ def _leg(d: Drawing, b: Block) -> tuple[Ends, Ends]:
     elif model != "Switching devices":
         raise InputError("an average model is not supported; choose 'Switching devices', and a PWM")
     if b.input(2):
-        blocking = course(b.input(2), d.diagram)
+        blocking = profile_of(b.input(2), d.diagram)
         if blocking is None or any(blocking.values):
             raise InputError("blocking its pulses is not supported; give its input BL a constant 0")
     (middle,), (plus, minus) = sorted((b.left, b.right), key=len)
@@ -203,16 +203,18 @@ def _two_quadrant(d: Drawing, b: Block) -> None:
 def _controlled(kind: Kind) -> Entry:
     def draw(d: Drawing, b: Block) -> None:
         ends = two_ends(b)[::-1] if kind == "V" else two_ends(b)  # + and the arrow are on the right
-        d.add(kind, ends, **history(course(b.input(1), d.diagram)))
+        d.add(kind, ends, **value_and_profile(profile_of(b.input(1), d.diagram)))
 
     return draw
 
 
 def _variable_resistor(d: Drawing, b: Block) -> None:
-    ohms = course(b.input(1), d.diagram)
+    ohms = profile_of(b.input(1), d.diagram)
     if ohms and min(ohms.values) < 0:
         raise InputError("a negative resistance is not supported; keep its input positive")
-    d.add("R", two_ends(b), **history(ohms, max(b.number("Rabsmin", 0.0), LEAST_RESISTANCE)))
+    d.add(
+        "R", two_ends(b), **value_and_profile(ohms, max(b.number("Rabsmin", 0.0), LEAST_RESISTANCE))
+    )
 
 
 def _dc_source(d: Drawing, b: Block) -> None:

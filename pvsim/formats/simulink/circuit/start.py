@@ -32,7 +32,7 @@ def set_start(network: Network, diagram: Diagram) -> None:
 
 
 def _conductance(part: Part) -> float:
-    if part.kind == "R" or (part.kind == "S" and part.course and part.course.values[0]):
+    if part.kind == "R" or (part.kind == "S" and part.profile and part.profile.values[0]):
         return 1 / part.value
     if part.kind == "battery":
         return 1 / float(part.keys["resistance"])

@@ -15,7 +15,7 @@ from pvsim.formats.simulink.control.library import (
 from pvsim.formats.simulink.control.rates import SOLVER
 from pvsim.formats.simulink.control.site import Site
 from pvsim.formats.simulink.control.terms import literal
-from pvsim.formats.simulink.courses import obstacle
+from pvsim.formats.simulink.profiles import obstacle
 
 _METHODS = {"Forward Euler": "forward", "Backward Euler": "backward", "Trapezoidal": "trapezoidal"}
 # The PID block stores every setting of every mode, and those of the other modes do nothing.

@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 
 from pvsim.errors import InputError
-from pvsim.formats.simulink.courses import Course, course
 from pvsim.formats.simulink.diagram import Block, Diagram, Signal, Tap
 from pvsim.formats.simulink.notes import Notes
+from pvsim.formats.simulink.profiles import Profile, profile_of
 
 _SIDES: tuple[Literal["before", "after"], ...] = ("before", "after")
 _SENSORS = ("m.irradiance[0]", "m.temperature")
@@ -22,7 +22,7 @@ class Light:
 
     def __init__(self, diagram: Diagram) -> None:
         self.used = False
-        self._diagram = replace(diagram, notes=Notes())  # comparing courses approximates nothing
+        self._diagram = replace(diagram, notes=Notes())  # comparing profiles approximates nothing
         self._sensors: dict[Tap, str] = {}
         self._behind: set[tuple[Block, int]] = set()
         arrays = diagram.of_kind("PV array")
@@ -46,10 +46,10 @@ class Light:
         kinds = {block.kind for block, _ in self._behind}
         if not behind and (tap.block.inputs or tap.block.kind not in kinds):
             return None
-        courses = {sensor: self._varying(given) for given, sensor in self._sensors.items()}
-        if not (own := (behind or any(courses.values())) and self._varying(tap)):
+        profiles = {sensor: self._varying(given) for given, sensor in self._sensors.items()}
+        if not (own := (behind or any(profiles.values())) and self._varying(tap)):
             return None
-        for sensor, other in courses.items():  # a copy of the source gives it away as well
+        for sensor, other in profiles.items():  # a copy of the source gives it away as well
             if other and _alike(own, other):
                 return sensor
         if behind:
@@ -63,9 +63,9 @@ class Light:
         """Whether a block helps to set the light or the temperature."""
         return any(source is block for source, _ in self._behind)
 
-    def _varying(self, tap: Tap) -> Course | None:
+    def _varying(self, tap: Tap) -> Profile | None:
         with suppress(InputError):  # whoever needs the signal reports that
-            found = course((tap,), self._diagram)
+            found = profile_of((tap,), self._diagram)
             return found if found and found.constant is None else None
         return None
 
@@ -79,7 +79,7 @@ class Light:
         )
 
 
-def _alike(one: Course, other: Course) -> bool:
+def _alike(one: Profile, other: Profile) -> bool:
     times = np.union1d(one.times, other.times)
     return all(np.allclose(one.at(times, side), other.at(times, side)) for side in _SIDES)
 

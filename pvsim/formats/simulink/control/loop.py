@@ -33,7 +33,7 @@ class TooLargeError(Exception):
 
 
 @dataclass
-class Findings:
+class Facts:
     """What a walk learns too late to use. Walks are repeated until they learn nothing new."""
 
     timing: Timing = field(default_factory=lambda: Timing(Fraction(1), {}))
@@ -47,11 +47,11 @@ class Loop:
     """One walk."""
 
     def __init__(
-        self, diagram: Diagram, reading: Callable[[Tap], str | None], findings: Findings
+        self, diagram: Diagram, reading: Callable[[Tap], str | None], facts: Facts
     ) -> None:
-        self.diagram, self.reading, self.findings = diagram, reading, findings
+        self.diagram, self.reading, self.facts = diagram, reading, facts
         self.program, self.notes, self.light = Program(), Notes(), Light(diagram)
-        self.frozen = frozenset(findings.frozen)
+        self.frozen = frozenset(facts.frozen)
         self.tunables: dict[object, Term] = {}
         self.graph: dict[Block, Clocked] = {}
         self.sites: dict[Block, Site] = {}
@@ -91,7 +91,7 @@ class Loop:
         if not (folded := fold(code, self.program.constants)):
             return None
         for name in folded[1]:
-            self.findings.frozen |= self.program.origins.get(name, set())
+            self.facts.frozen |= self.program.origins.get(name, set())
         return folded[0]
 
     @property
@@ -101,7 +101,7 @@ class Loop:
 
     def rate(self, block: Block) -> Rate:
         """A block's rate, as far as it is known."""
-        return self.findings.timing.rates.get(block, SOLVER)
+        return self.facts.timing.rates.get(block, SOLVER)
 
     def period(self, site: Site) -> Term:
         """The time between a block's runs."""
@@ -208,7 +208,7 @@ class Loop:
     def _ports(self, site: Site, entry: Entry) -> list[list[Term]]:
         block = site.block
         subsystems.enter(site)
-        site.width = self.findings.widths.get(block, 1)
+        site.width = self.facts.widths.get(block, 1)
         answers: list[tuple[Any, ...]] = []
         while not answers or (not entry.whole and len(answers) < site.width):
             site.element = len(answers)
@@ -237,7 +237,7 @@ class Loop:
             with self.notes.about(site.block):
                 if self._outputs[site.block] is not None:
                     next(rest, None)
-                    self.findings.widths[site.block] = site.width
+                    self.facts.widths[site.block] = site.width
 
         self._later.append(update)
 

@@ -162,13 +162,13 @@ class Site:
     def store(self, attribute: str, term: Term) -> None:
         """Keep a signal in a state, as a float; `recalled` gives it its type again."""
         if term.type == "boolean":
-            self.loop.findings.booleans.add(self.block)
+            self.loop.facts.booleans.add(self.block)
         self.set(attribute, terms.number(term))
 
     def recalled(self, attribute: str) -> Term:
         """What `store` has kept. A Switch, for one, treats a boolean differently from a number."""
         stored = Term(attribute)
-        return terms.truth(stored) if self.block in self.loop.findings.booleans else stored
+        return terms.truth(stored) if self.block in self.loop.facts.booleans else stored
 
     def lasting(self, term: Term) -> Term:
         """Mark an output that keeps its value until the block runs again, and needs no copy."""

@@ -7,8 +7,8 @@ from pvsim.formats.simulink.control import rates, unknown
 from pvsim.formats.simulink.control.entry import entry
 from pvsim.formats.simulink.control.site import Site
 from pvsim.formats.simulink.control.terms import Term, literal, truth
-from pvsim.formats.simulink.courses import course
 from pvsim.formats.simulink.diagram import Tap
+from pvsim.formats.simulink.profiles import profile_of
 from pvsim.formats.simulink.signal_types import type_of
 
 _POINTS = 100  # steps in the period of a continuous wave
@@ -155,12 +155,12 @@ def _stairs(b: Site) -> str:
 
 @entry(unknown.TIMED, whole=True)
 def _any_source(b: Site) -> tuple[str, ...]:
-    """Stairs, Signal Builder, From Workspace, and whatever else has a known course."""
+    """Stairs, Signal Builder, From Workspace, and whatever else has a known profile."""
     b.runs_at(b.value("Ts" if b.text("Ts") else "SampleTime", 0))
     outputs = []
     for port in range(1, max(b.block.outputs, 1) + 1):
         try:
-            found = course((Tap(b.block, port),), b.loop.diagram)
+            found = profile_of((Tap(b.block, port),), b.loop.diagram)
         except InputError as error:  # the refusal names the block itself
             raise InputError(
                 str(error).removeprefix(f"'{b.block.label}' ({b.block.kind}): ")

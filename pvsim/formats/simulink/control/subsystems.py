@@ -59,7 +59,7 @@ def _control(b: Site, block: Block, around: Enclosure) -> Block:
         inputs=(around.control,),
         within=block.within[: block.within.index(around)],
     )
-    return b.loop.findings.controls.setdefault(around, control)
+    return b.loop.facts.controls.setdefault(around, control)
 
 
 def _conditions(b: Site, block: Block) -> tuple[str, ...]:

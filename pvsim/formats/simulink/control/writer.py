@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pvsim.errors import InputError
 from pvsim.formats.simulink.control.layout import lay_out
-from pvsim.formats.simulink.control.loop import MOST_SIGNALS, Findings, Loop, TooLargeError
+from pvsim.formats.simulink.control.loop import MOST_SIGNALS, Facts, Loop, TooLargeError
 from pvsim.formats.simulink.control.printing import lines
 from pvsim.formats.simulink.control.program import Argument, Line, Program, identifier, remark
 from pvsim.formats.simulink.control.rates import Clocked, in_words, schedule
@@ -57,7 +57,7 @@ def write_controller(
             diagram.notes.refusals += loop.notes.refusals
             diagram.notes.approximations += loop.notes.approximations
             diagram.notes.omissions += loop.notes.omissions
-            for note in loop.findings.timing.notes:
+            for note in loop.facts.timing.notes:
                 diagram.notes.approximated(None, note)
             if not loop.notes.refused:
                 return _written(loop, duties, name)
@@ -78,12 +78,12 @@ def _settled(
     wanted: float | None,
 ) -> tuple[Loop, list[str]]:
     """Walk the loop until its rates, widths and fixed constants no longer change."""
-    findings = Findings()
+    facts = Facts()
     ends = [tap.block for gate in channels for tap in gate.signal]
     switching = min((1 / gate.frequency for gate in channels if gate.frequency), default=None)
     for _ in range(_MOST_WALKS):
-        before = findings.timing, dict(findings.widths), findings.frozen | findings.booleans
-        loop = Loop(diagram, reading, findings)
+        before = facts.timing, dict(facts.widths), facts.frozen | facts.booleans
+        loop = Loop(diagram, reading, facts)
         duties = [_duty(loop, gate) for gate in channels]
         loop.finish()
         for gate in channels:
@@ -91,8 +91,8 @@ def _settled(
                 loop.graph.get(gate.signal[0].block, Clocked()).longest_step = gate.step
         keep_their_rates(loop.graph)
         with loop.notes.about(None):
-            findings.timing = schedule(loop.graph, ends, diagram, switching, wanted)
-        if before == (findings.timing, findings.widths, findings.frozen | findings.booleans):
+            facts.timing = schedule(loop.graph, ends, diagram, switching, wanted)
+        if before == (facts.timing, facts.widths, facts.frozen | facts.booleans):
             return loop, duties
     raise InputError("the controller's sample times or widths do not settle; give them explicitly")
 
@@ -111,7 +111,7 @@ def _duty(loop: Loop, gate: Gate) -> str:
 
 
 def _written(loop: Loop, duties: list[str], name: str) -> WrittenController:
-    program, step = loop.program, loop.findings.timing.step
+    program, step = loop.program, loop.facts.timing.step
     body = lay_out(program, Line(f"return {', '.join(duties) or 0.0}"))
     counts = [
         f"{count} = steps_in({time!r}, sample_time)" for count, time in program.counts.items()

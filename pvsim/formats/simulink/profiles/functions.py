@@ -9,8 +9,8 @@ import numpy as np
 
 from pvsim.errors import InputError
 from pvsim.formats.matlab.syntax import parse, parts, text_of
-from pvsim.formats.simulink.courses.entry import Rule, Timed
-from pvsim.formats.simulink.courses.history import Course, combined
+from pvsim.formats.simulink.profiles.entry import Rule, Timed
+from pvsim.formats.simulink.profiles.profile import Profile, combined
 from pvsim.pv.module import Floats
 
 _FIRST_POINTS, _MOST_POINTS = 64, 8000
@@ -18,12 +18,12 @@ _NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _INSIDE = 1e-11  # of a stretch: its ends are taken this far in, to be on its side of a step
 
 
-def _fcn(b: Timed) -> list[Course]:
+def _fcn(b: Timed) -> list[Profile]:
     text = b.block.text("Expr", "sin(u[1])").translate(str.maketrans("[]!\n", "()~ "))
     return [_worked_out(b, f"u = pvsim_in(:, pvsim_k); pvsim_y = {text};", text)]
 
 
-def _function(b: Timed) -> list[Course]:
+def _function(b: Timed) -> list[Profile]:
     script = b.block.script
     defined = [n for n in parts(parse(script).root_node) if n.type == "function_definition"]
     if not defined or re.search(r"^\s*(persistent|global)\b", script, re.MULTILINE):
@@ -40,9 +40,9 @@ def _function(b: Timed) -> list[Course]:
     return [_worked_out(b, call, script, script)]
 
 
-def _worked_out(b: Timed, statement: str, text: str, definitions: str = "") -> Course:
+def _worked_out(b: Timed, statement: str, text: str, definitions: str = "") -> Profile:
     """Follow a statement that sets pvsim_y from column pvsim_k of the inputs, pvsim_in."""
-    inputs = [course for port in b.inputs for course in port] or [Course.steady(0.0)]
+    inputs = [profile for port in b.inputs for profile in port] or [Profile.steady(0.0)]
     code = (
         "pvsim_out = zeros(1, size(pvsim_in, 2));\nfor pvsim_k = 1:size(pvsim_in, 2)\n"
         f"{statement}\npvsim_out(pvsim_k) = pvsim_y;\nend\n{definitions}"
@@ -63,11 +63,11 @@ def _worked_out(b: Timed, statement: str, text: str, definitions: str = "") -> C
             known.update(zip(new, values, strict=True))
         return [known[point] for point in points]
 
-    if all(course.constant is not None for course in inputs):
+    if all(profile.constant is not None for profile in inputs):
         return combined(rule, inputs)
     b.note("is worked out at chosen instants, between which a brief pulse could be missed")
     levels = list(map(float, _NUMBER.findall(text)))  # where its comparisons are likely to turn
-    turns = [time for course in inputs for time in course.crossings(levels)]
+    turns = [time for profile in inputs for time in profile.crossings(levels)]
     return combined(rule, inputs, [*turns, *np.linspace(0, b.diagram.stop_time, _FIRST_POINTS)])
 
 

@@ -7,24 +7,24 @@ from typing import Any
 import numpy as np
 
 from pvsim.errors import InputError
-from pvsim.formats.simulink.courses.entry import Timed
-from pvsim.formats.simulink.courses.history import Course
+from pvsim.formats.simulink.profiles.entry import Timed
+from pvsim.formats.simulink.profiles.profile import Profile
 from pvsim.pv.module import Floats
 
 
-def signal_builder(b: Timed) -> list[Course]:
+def signal_builder(b: Timed) -> list[Profile]:
     """Play the signal at one of its outputs."""
     if b.port > len(b.block.points):
         raise InputError("its points cannot be read; use From Workspace")
     return [_played(b, *b.block.points[b.port - 1])]
 
 
-def from_workspace(b: Timed) -> list[Course]:
+def from_workspace(b: Timed) -> list[Profile]:
     """Play a matrix of times and values, a structure or a timeseries."""
     return _columns(b, b.block.value("VariableName"))
 
 
-def signal_editor(b: Timed) -> list[Course]:
+def signal_editor(b: Timed) -> list[Profile]:
     """Play the signal at one of its outputs, from the active scenario in its file."""
     scenario = b.block.text("ActiveScenario", "Scenario")
     stored = b.block.scope.load(b.block.text("FileName", "untitled.mat"))
@@ -42,7 +42,7 @@ def signal_editor(b: Timed) -> list[Course]:
     return _columns(b, signal)
 
 
-def _columns(b: Timed, data: Any) -> list[Course]:
+def _columns(b: Timed, data: Any) -> list[Profile]:
     times: Any
     values: Any
     try:
@@ -68,29 +68,29 @@ def _columns(b: Timed, data: Any) -> list[Course]:
     return [_played(b, times, column) for column in columns]
 
 
-def _played(b: Timed, times: Floats, values: Floats) -> Course:
+def _played(b: Timed, times: Floats, values: Floats) -> Profile:
     after = b.block.text("OutputAfterFinalValue", "Extrapolation")
     sloped = b.block.text("Interpolate", "on") == "on"
     times, values, last = np.asarray(times, float), np.asarray(values, float), float(times[-1])
-    Course.through(times, values)  # refuses disordered times
+    Profile.through(times, values)  # refuses disordered times
     if sloped and times[0] > 0:
         first = values[0] - _slope(times[:2], values[:2]) * times[0]
         times, values = np.append(0.0, times), np.append(first, values)
-    course = Course.through(times, values) if sloped else Course.stairs(times, values)
+    profile = Profile.through(times, values) if sloped else Profile.stairs(times, values)
     if after == "Holding final value":
-        return course
+        return profile
     if after == "Cyclic repetition":
-        return course.repeated(last + b.sample_time(), b.endless())
+        return profile.repeated(last + b.sample_time(), b.endless())
     if after == "Setting to zero":
         last += b.sample_time() / 2  # the last sample is still played
         if last < b.diagram.stop_time and values[-1]:
             b.note(f"its data end at {times[-1]:g} s; it then gives 0, as in Simulink")
-        return Course.through([*course.times, last, last], [*course.values, values[-1], 0.0])
+        return Profile.through([*profile.times, last, last], [*profile.values, values[-1], 0.0])
     slope = _slope(times[-2:], values[-2:]) if sloped else 0.0
     if not slope or last >= (end := b.diagram.stop_time):
-        return course
+        return profile
     b.note(f"its data end at {last:g} s; its last slope goes on to {end:g} s, as in Simulink")
-    return Course.through([*times, end], [*values, values[-1] + slope * (end - last)])
+    return Profile.through([*times, end], [*values, values[-1] + slope * (end - last)])
 
 
 def _slope(times: Floats, values: Floats) -> float:

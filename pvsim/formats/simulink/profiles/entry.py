@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsim.errors import InputError
-from pvsim.formats.simulink.courses.history import Course
 from pvsim.formats.simulink.diagram import Block, Diagram
+from pvsim.formats.simulink.profiles.profile import Profile
 from pvsim.pv.module import Floats
 
 _MOST_STAIRS = 10_000  # of a sampled slope
@@ -21,7 +21,7 @@ class Timed:
 
     block: Block
     port: int
-    inputs: list[list[Course]]  # the elements at each port
+    inputs: list[list[Profile]]  # the elements at each port
     diagram: Diagram
 
     def note(self, text: str) -> None:
@@ -57,13 +57,13 @@ class Timed:
             self.note("the offset of its sample time is left out")
         return float(period) if 0 < period < np.inf else 0.0
 
-    def held(self, course: Course, period: float) -> Course:
-        """Sample and hold a course, unless `period` (s) is 0."""
-        if not period or course.period == period:
-            return course
-        if (stairs := course.sampled(period, _MOST_STAIRS)) is None:
+    def held(self, profile: Profile, period: float) -> Profile:
+        """Sample and hold a profile, unless `period` (s) is 0."""
+        if not period or profile.period == period:
+            return profile
+        if (stairs := profile.sampled(period, _MOST_STAIRS)) is None:
             self.note(f"its steps, one every {period:g} s, are smoothed to slopes")
-        return stairs or Course(course.times, course.values, period)
+        return stairs or Profile(profile.times, profile.values, period)
 
 
 def side_by_side(vectors: list[list]) -> Iterator[tuple]:
@@ -74,4 +74,4 @@ def side_by_side(vectors: list[list]) -> Iterator[tuple]:
     return zip(*(vector * (width // len(vector)) for vector in vectors), strict=True)
 
 
-Rule = Callable[[Timed], list[Course]]
+Rule = Callable[[Timed], list[Profile]]

@@ -1,63 +1,63 @@
-"""The blocks that make a signal from time. Each gives the courses of one output's elements."""
+"""The blocks that make a signal from time. Each gives the profiles of one output's elements."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from pvsim.errors import InputError
-from pvsim.formats.simulink.courses import recorded
-from pvsim.formats.simulink.courses.entry import Rule, Timed
-from pvsim.formats.simulink.courses.history import Course
-from pvsim.formats.simulink.courses.waveforms import sine, step, waveform_generator
+from pvsim.formats.simulink.profiles import recorded
+from pvsim.formats.simulink.profiles.entry import Rule, Timed
+from pvsim.formats.simulink.profiles.profile import Profile
+from pvsim.formats.simulink.profiles.waveforms import sine, step, waveform_generator
 
 
-def _constant(b: Timed) -> list[Course]:
-    return [Course.steady(value) for value in b.numbers("Value", 1.0)]
+def _constant(b: Timed) -> list[Profile]:
+    return [Profile.steady(value) for value in b.numbers("Value", 1.0)]
 
 
-def _clock(b: Timed) -> list[Course]:
+def _clock(b: Timed) -> list[Profile]:
     end = b.endless()
-    return [Course.through([0, end], [0, end])]
+    return [Profile.through([0, end], [0, end])]
 
 
-def _step(b: Timed) -> list[Course]:
+def _step(b: Timed) -> list[Profile]:
     return [step(*values) for values in b.each(Time=1.0, Before=0.0, After=1.0)]
 
 
-def _ramp(b: Timed) -> list[Course]:
+def _ramp(b: Timed) -> list[Profile]:
     first, end = "X0" if b.block.text("X0") else "InitialOutput", b.endless()
     return [
-        Course.through([min(start, end), end], [initial, initial + slope * max(end - start, 0)])
+        Profile.through([min(start, end), end], [initial, initial + slope * max(end - start, 0)])
         for slope, start, initial in b.each(slope=1.0, start=0.0, **{first: 0.0})
     ]
 
 
-def _stairs(b: Timed) -> list[Course]:
+def _stairs(b: Timed) -> list[Profile]:
     if b.block.library == "simscape" or not b.block.text("e"):
         raise InputError("is read only as the block of Specialized Power Systems; use that one")
-    return [b.held(Course.stairs(b.numbers("t"), b.numbers("e")), b.sample_time("Ts"))]
+    return [b.held(Profile.stairs(b.numbers("t"), b.numbers("e")), b.sample_time("Ts"))]
 
 
-def _repeating(b: Timed) -> list[Course]:
+def _repeating(b: Timed) -> list[Profile]:
     times = b.numbers("rep_seq_t")
-    return [Course.through(times, b.numbers("rep_seq_y")).repeated(times[-1], b.endless())]
+    return [Profile.through(times, b.numbers("rep_seq_y")).repeated(times[-1], b.endless())]
 
 
-def _repeating_stairs(b: Timed) -> list[Course]:
+def _repeating_stairs(b: Timed) -> list[Profile]:
     values, period = b.numbers("OutValues"), b.sample_time("tsamp")
     if not period:
         raise InputError("inherits its sample time; give it one")
-    one = Course.stairs(np.arange(len(values)) * period, values)
+    one = Profile.stairs(np.arange(len(values)) * period, values)
     return [b.held(one.repeated(len(values) * period, b.endless()), period)]
 
 
-def _repeating_interpolated(b: Timed) -> list[Course]:
+def _repeating_interpolated(b: Timed) -> list[Profile]:
     times, values, period = b.numbers("TimeValues"), b.numbers("OutValues"), b.sample_time("tsamp")
     method = b.block.text("LookUpMeth", "Interpolation-Use End Values")
     if method.startswith("Interpolation"):
-        one = Course.through(times, values)
+        one = Profile.through(times, values)
     elif method == "Use Input Below":
-        one = Course.stairs(times, values, values[0])
+        one = Profile.stairs(times, values, values[0])
     else:
         raise InputError(f"its lookup method '{method}' is not supported; choose interpolation")
     if times[-1] >= b.diagram.stop_time:
@@ -65,7 +65,7 @@ def _repeating_interpolated(b: Timed) -> list[Course]:
     return [b.held(one.repeated(times[-1], b.endless()), period)]
 
 
-def _pulses(b: Timed) -> list[Course]:
+def _pulses(b: Timed) -> list[Profile]:
     by_time = b.block.text("PulseType", "Sample based") == "Time based"
     unit, found = 1.0 if by_time else b.sample_time(default=1.0), []
     for height, period, width, delay in b.each(Amplitude=1, Period=2, PulseWidth=1, PhaseDelay=0):
@@ -75,17 +75,17 @@ def _pulses(b: Timed) -> list[Course]:
     return found
 
 
-def _sine(b: Timed) -> list[Course]:
+def _sine(b: Timed) -> list[Profile]:
     if b.block.text("SineType", "Time based") != "Time based":
         raise InputError("is read only with the sine type 'Time based'; choose that")
     period, found = b.sample_time(), []
     for amplitude, frequency, phase, bias in b.each(Amplitude=1, Frequency=1, Phase=0, Bias=0):
         wave = sine(amplitude, frequency, phase, b.endless(), period)
-        found.append(Course(wave.times, wave.values + bias))
+        found.append(Profile(wave.times, wave.values + bias))
     return found
 
 
-def _generator(b: Timed) -> list[Course]:
+def _generator(b: Timed) -> list[Profile]:
     form, found = b.block.text("WaveForm", "sine"), []
     if form != "sine":  # the manual does not give the sign with which the other forms begin
         raise InputError(
@@ -98,12 +98,12 @@ def _generator(b: Timed) -> list[Course]:
 
 
 def _at_its_rate(rule: Rule, default: float = -1.0) -> Rule:
-    return lambda b: [b.held(course, b.sample_time(default=default)) for course in rule(b)]
+    return lambda b: [b.held(profile, b.sample_time(default=default)) for profile in rule(b)]
 
 
 SOURCES: dict[str, Rule] = {
     "Constant": _constant,
-    "Ground": lambda b: [Course.steady(0.0)],
+    "Ground": lambda b: [Profile.steady(0.0)],
     "Clock": _clock,
     "DigitalClock": _at_its_rate(_clock, 1.0),
     "Step": _at_its_rate(_step),

@@ -8,36 +8,40 @@ from typing import Any
 import numpy as np
 
 from pvsim.formats.simulink.arrays.panels import Panel, short
-from pvsim.formats.simulink.courses import Course
-from pvsim.formats.simulink.courses.history import knots
+from pvsim.formats.simulink.profiles import Profile
+from pvsim.formats.simulink.profiles.profile import knots
 
 _MOST_ENTRIES, _MOST_ENTRIES_WITH_STEPS, _MOST_ROWS = 60, 500, 200_000
 _BRIGHTEST_WEATHER, _COLDEST_WEATHER = 3000.0, -98.0  # beyond these a reading counts as missing
 _STEP = 1e-8  # s that a step takes in a file, which cannot have an instant twice
 
 
-def sky(strings: list[list[Panel]], end: float, file: str) -> tuple[dict[str, Any], dict[str, str]]:
+def conditions_table(
+    strings: list[list[Panel]], end: float, file: str
+) -> tuple[dict[str, Any], dict[str, str]]:
     """Give the scenario's table for a run of `end` seconds, and the file that it may name."""
-    alike: dict[bytes, Course] = {}
+    alike: dict[bytes, Profile] = {}
 
-    def shared(course: Course) -> Course:
-        return alike.setdefault(course.times.tobytes() + course.values.tobytes(), course)
+    def shared(profile: Profile) -> Profile:
+        return alike.setdefault(profile.times.tobytes() + profile.values.tobytes(), profile)
 
     maps = {
-        "irradiance": [[shared(panel.light) for panel in string] for string in strings],
-        "temperature": [[shared(panel.heat) for panel in string] for string in strings],
+        "irradiance": [[shared(panel.irradiance) for panel in string] for string in strings],
+        "temperature": [[shared(panel.temperature) for panel in string] for string in strings],
     }
     times = knots(list(alike.values()))
-    after = {course: course.at(times) for course in alike.values()}
-    before = {course: course.at(times, "before") for course in alike.values()}
-    steps = np.any([after[course] != before[course] for course in after], axis=0)
-    light, heat = (np.concatenate([c.values for row in m for c in row]) for m in maps.values())
-    readable = light.max() <= _BRIGHTEST_WEATHER and heat.min() >= _COLDEST_WEATHER
+    after = {profile: profile.at(times) for profile in alike.values()}
+    before = {profile: profile.at(times, "before") for profile in alike.values()}
+    steps = np.any([after[profile] != before[profile] for profile in after], axis=0)
+    irradiance, temperature = (
+        np.concatenate([c.values for row in m for c in row]) for m in maps.values()
+    )
+    readable = irradiance.max() <= _BRIGHTEST_WEATHER and temperature.min() >= _COLDEST_WEATHER
     if readable and len(times) > (_MOST_ENTRIES_WITH_STEPS if steps.any() else _MOST_ENTRIES):
         rows = _without_gaps(np.union1d(times, [end]), halve=steps.mean() > 0.2)
         return _weather(maps, np.union1d(rows, (times[steps] - _STEP).clip(0)), file)
 
-    def state(values: dict[Course, Any], index: int) -> dict[str, Any]:
+    def state(values: dict[Profile, Any], index: int) -> dict[str, Any]:
         return {key: _laid(rows, lambda c: short(values[c][index])) for key, rows in maps.items()}
 
     now = state(after, 0)
@@ -55,7 +59,7 @@ def sky(strings: list[list[Panel]], end: float, file: str) -> tuple[dict[str, An
     return {"conditions": entries}, {}
 
 
-def _laid(rows: list[list[Course]], value: Callable[[Course], Any]) -> Any:
+def _laid(rows: list[list[Profile]], value: Callable[[Profile], Any]) -> Any:
     """Give one value for all modules, one list for all strings, or a list for each."""
     values = [list(map(value, row)) for row in rows]
     if len({item for row in values for item in row}) == 1:
@@ -73,17 +77,17 @@ def _without_gaps(times: np.ndarray, halve: bool) -> np.ndarray:
 
 
 def _weather(
-    maps: dict[str, list[list[Course]]], times: np.ndarray, file: str
+    maps: dict[str, list[list[Profile]]], times: np.ndarray, file: str
 ) -> tuple[dict[str, Any], dict[str, str]]:
     table: dict[str, Any] = {"file": file, "time": "time", "time_unit": "s"}
     columns = {"time": times}
     for key, rows in maps.items():
-        courses = list(dict.fromkeys(course for row in rows for course in row))
-        if key == "temperature" and len(courses) == 1 and courses[0].constant is not None:
-            table[key] = short(courses[0].constant)
+        profiles = list(dict.fromkeys(profile for row in rows for profile in row))
+        if key == "temperature" and len(profiles) == 1 and profiles[0].constant is not None:
+            table[key] = short(profiles[0].constant)
             continue
-        names = {c: f"{key}_{n}" if courses[1:] else key for n, c in enumerate(courses, 1)}
-        columns |= {name: course.at(times) for course, name in names.items()}
+        names = {c: f"{key}_{n}" if profiles[1:] else key for n, c in enumerate(profiles, 1)}
+        columns |= {name: profile.at(times) for profile, name in names.items()}
         table[key] = _laid(rows, names.__getitem__)
     lines = (
         ",".join(f"{value:.12g}" for value in row) for row in zip(*columns.values(), strict=True)

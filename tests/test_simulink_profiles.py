@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pvsim.errors import InputError
-from pvsim.formats.simulink.courses import course
+from pvsim.formats.simulink.profiles import profile_of
 from simulink_builder import Model
 
 
@@ -12,7 +12,7 @@ def traced(model, block, folder):
     model.add("Scope", "End", block)
     diagram = model.read(folder)
     (scope,) = diagram.of_kind("Scope")
-    return course(scope.input(), diagram, slow=True), diagram.notes
+    return profile_of(scope.input(), diagram, slow=True), diagram.notes
 
 
 def library(model, kind, *inputs, **parameters):
@@ -192,7 +192,7 @@ def test_a_signal_that_ends_with_the_run_says_so(tmp_path):
     assert "written for the model's 4 s" in notes.approximated_lines()[0]
 
 
-def test_a_measurement_has_no_course(tmp_path):
+def test_a_measurement_has_no_profile(tmp_path):
     model = Model()
     mixed = model.add("Sum", None, clock(model), model.sps("Voltage Measurement"))
     found, notes = traced(model, mixed, tmp_path)

@@ -7,35 +7,35 @@ import re
 import numpy as np
 
 from pvsim.errors import InputError
-from pvsim.formats.simulink.courses.entry import Timed
-from pvsim.formats.simulink.courses.history import Course, combined, limited
+from pvsim.formats.simulink.profiles.entry import Timed
+from pvsim.formats.simulink.profiles.profile import Profile, combined, limited
 
 _CALL = re.compile(r"\b(sin|step|pulse|square|sawtooth|gaussian)\s*\(((?:[^()]|\([^()]*\))*)\)")
 _MOST_TERMS = 20
 _SINE_POINTS = 128  # in a period; the lines between them are within 0.03% of the amplitude
 
 
-def step(time: float, before: float, after: float) -> Course:
+def step(time: float, before: float, after: float) -> Profile:
     """Make a step at `time` (s)."""
-    return Course.stairs([time], [after], before) if time < np.inf else Course.steady(before)
+    return Profile.stairs([time], [after], before) if time < np.inf else Profile.steady(before)
 
 
-def sine(amplitude: float, frequency: float, phase: float, end: float, period: float) -> Course:
+def sine(amplitude: float, frequency: float, phase: float, end: float, period: float) -> Profile:
     """Make a sine of a frequency in rad/s up to `end` (s); exact at samples `period` (s) apart."""
     count = limited(max(abs(frequency) * end / (2 * np.pi), 1) * _SINE_POINTS)
     times = np.linspace(0, end, count + 1)
     if period and end / period <= 16 * count:
         times = np.arange(end // period + 2) * period
-    return Course.through(times, amplitude * np.sin(frequency * times + phase))
+    return Profile.through(times, amplitude * np.sin(frequency * times + phase))
 
 
-def waveform_generator(b: Timed) -> list[Course]:
-    """Give the course of the selected signal."""
+def waveform_generator(b: Timed) -> list[Profile]:
+    """Give the profile of the selected signal."""
     signals, chosen = b.block.text("Signals").split("#"), b.block.number("SelectedSignal", 1.0)
     if chosen not in range(1, len(signals) + 1):
         raise InputError(f"selects signal {chosen:g} of {len(signals)}")
     text = signals[int(chosen) - 1]
-    terms: list[Course] = []
+    terms: list[Profile] = []
 
     def named(call: re.Match[str]) -> str:
         if len(terms) == _MOST_TERMS:
@@ -57,10 +57,10 @@ def waveform_generator(b: Timed) -> list[Course]:
     trial = np.arange(len(terms)) + 2.5
     if not np.isclose(value(trial), offset + gains @ trial):
         raise InputError("may only add waveforms, and multiply them by numbers")
-    return [combined(lambda u, _: offset + gains @ u, terms) if terms else Course.steady(offset)]
+    return [combined(lambda u, _: offset + gains @ u, terms) if terms else Profile.steady(offset)]
 
 
-def _term(b: Timed, form: str, given: np.ndarray) -> Course:
+def _term(b: Timed, form: str, given: np.ndarray) -> Profile:
     if form not in ("sin", "step", "pulse") or len(given) != 3 or given.dtype.kind not in "biuf":
         raise InputError(
             "is read only with constants, and sin, step and pulse of three numbers each; "
@@ -71,4 +71,4 @@ def _term(b: Timed, form: str, given: np.ndarray) -> Course:
         return sine(first, second, third, b.endless(), b.sample_time(default=0.1))
     if form == "step":
         return step(first, second, third)
-    return Course.stairs([second, second + third], [first, 0.0])
+    return Profile.stairs([second, second + third], [first, 0.0])

@@ -1,4 +1,4 @@
-"""The blocks that make one course from others."""
+"""The blocks that make one profile from others."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ import numpy as np
 
 from pvsim.errors import InputError
 from pvsim.formats.matlab.syntax import COMPARISONS
-from pvsim.formats.simulink.courses.entry import Rule, Timed, side_by_side
-from pvsim.formats.simulink.courses.history import Course, combined
+from pvsim.formats.simulink.profiles.entry import Rule, Timed, side_by_side
+from pvsim.formats.simulink.profiles.profile import Profile, combined
 from pvsim.formats.simulink.signal_types import type_of
 from pvsim.pv.module import Floats
 
@@ -22,11 +22,11 @@ _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
 }
 
 
-def _scaled(u: Course, gain: float, bias: float = 0.0) -> Course:
+def _scaled(u: Profile, gain: float, bias: float = 0.0) -> Profile:
     return combined(lambda x, _: gain * x[0] + bias, [u])
 
 
-def _gain(b: Timed) -> list[Course]:
+def _gain(b: Timed) -> list[Profile]:
     gains = list(b.elements(Gain=1.0))
     if len(gains) > 1 and b.block.text("Multiplication").startswith("Matrix"):
         raise InputError("multiplies matrices; choose element-wise multiplication")
@@ -36,7 +36,7 @@ def _gain(b: Timed) -> list[Course]:
 def _folded(signs: str, rule: Callable[[Floats, np.ndarray], Floats]) -> Rule:
     """Make the rule of a Sum or Product, given what its inputs' two signs are."""
 
-    def courses(b: Timed) -> list[Course]:
+    def profiles(b: Timed) -> list[Profile]:
         if b.block.text("Multiplication").startswith("Matrix"):
             raise InputError("multiplies matrices; choose element-wise multiplication")
         marks = [mark == signs[1] for mark in b.block.text("Inputs") if mark in signs]
@@ -45,7 +45,7 @@ def _folded(signs: str, rule: Callable[[Floats, np.ndarray], Floats]) -> Rule:
         inverse = np.array(marks)[:, None]
         return [combined(lambda x, _: rule(x, inverse), group) for group in _groups(b)]
 
-    return courses
+    return profiles
 
 
 def _groups(b: Timed) -> list[Any]:
@@ -53,32 +53,32 @@ def _groups(b: Timed) -> list[Any]:
     return b.inputs if len(b.inputs) == 1 else list(side_by_side(b.inputs))
 
 
-def _clipped(u: Course, low: float, high: float) -> Course:
+def _clipped(u: Profile, low: float, high: float) -> Profile:
     return combined(lambda x, _: x[0].clip(low, high), [u], u.crossings([low, high]))
 
 
-def _meetings(*courses: Course) -> list[float]:
-    gaps = (combined(lambda x, _: x[0] - x[1], pair) for pair in combinations(courses, 2))
+def _meetings(*profiles: Profile) -> list[float]:
+    gaps = (combined(lambda x, _: x[0] - x[1], pair) for pair in combinations(profiles, 2))
     return [time for gap in gaps for time in gap.crossings(0.0)]
 
 
-def _extreme(b: Timed) -> list[Course]:
+def _extreme(b: Timed) -> list[Profile]:
     pick = np.max if b.block.text("Function", "min") == "max" else np.min
     return [combined(lambda x, _: pick(x, axis=0), us, _meetings(*us)) for us in _groups(b)]
 
 
-def _compared(sign: str, first: Course, second: Course) -> Course:
+def _compared(sign: str, first: Profile, second: Profile) -> Profile:
     if sign not in COMPARISONS:
         raise InputError(f"the operator '{sign}' is not supported here")
     return combined(lambda _, x: COMPARISONS[sign](*x), [first, second], _meetings(first, second))
 
 
-def _against_constant(b: Timed) -> list[Course]:
+def _against_constant(b: Timed) -> list[Profile]:
     sign = b.block.text("relop", "<=")
-    return [_compared(sign, u, Course.steady(level)) for u, level in b.elements(const=0.0)]
+    return [_compared(sign, u, Profile.steady(level)) for u, level in b.elements(const=0.0)]
 
 
-def _logic(b: Timed) -> list[Course]:
+def _logic(b: Timed) -> list[Profile]:
     name = b.block.text("Operator", "AND")
     rules = {"AND": np.logical_and, "OR": np.logical_or, "XOR": np.logical_xor}
     if (rule := rules.get("AND" if name == "NOT" else name.removeprefix("N"))) is None:
@@ -87,7 +87,7 @@ def _logic(b: Timed) -> list[Course]:
     return [combined(lambda _, x: rule.reduce(x != 0) ^ (name[0] == "N"), us) for us in groups]
 
 
-def _switch(b: Timed) -> list[Course]:
+def _switch(b: Timed) -> list[Profile]:
     criterion, found = b.block.text("Criteria", "u2 >= Threshold"), []
     sign = "~=" if "~=" in criterion else ">=" if ">=" in criterion else ">"
     if type_of(b.block.input(2)) == "boolean":
@@ -95,12 +95,12 @@ def _switch(b: Timed) -> list[Course]:
     elif sign != "~=" and any(tap.block.kind == "MATLAB Function" for tap in b.block.input(2)):
         b.note("its control is taken as a number; if the function gives a logical, use u2 ~= 0")
     for first, control, second, level in b.elements(Threshold=0.0):
-        passes = _compared(sign, control, Course.steady(0.0 if sign == "~=" else level))
+        passes = _compared(sign, control, Profile.steady(0.0 if sign == "~=" else level))
         found.append(combined(lambda x, at: np.where(at[0], x[1], x[2]), [passes, first, second]))
     return found
 
 
-def _multiport(b: Timed) -> list[Course]:
+def _multiport(b: Timed) -> list[Profile]:
     order = b.block.text("DataPortOrder", "One-based contiguous")
     if "contiguous" not in order:
         raise InputError("is read only with contiguous data ports")
@@ -117,7 +117,7 @@ def _multiport(b: Timed) -> list[Course]:
     return [combined(chosen, [control, *us], bends) for us in choices]
 
 
-def _lookup(b: Timed) -> list[Course]:
+def _lookup(b: Timed) -> list[Profile]:
     if b.block.kind == "Lookup":
         points = b.numbers("InputValues")
         method = b.block.text("LookUpMeth", "Interpolation-Extrapolation")
@@ -149,14 +149,14 @@ def _lookup(b: Timed) -> list[Course]:
     return [combined(looked_up, [u], u.crossings(points)) for u in b.inputs[0]]
 
 
-def _function(b: Timed) -> list[Course]:
+def _function(b: Timed) -> list[Profile]:
     default = {"Math": "exp", "Sqrt": "sqrt"}.get(b.block.kind, "sin")
     if (function := _FUNCTIONS.get(name := b.block.text("Operator", default))) is None:
         raise InputError(f"the function '{name}' is not supported here")
     return [combined(lambda x, _: function(x[0]), [u]) for u in b.inputs[0]]
 
 
-def _rate_limited(b: Timed) -> list[Course]:
+def _rate_limited(b: Timed) -> list[Profile]:
     found = []
     limits = b.elements(RisingSlewLimit=1.0, FallingSlewLimit=-1.0, InitialCondition=0.0)
     for u, rise, fall, initial in limits:
@@ -170,7 +170,7 @@ def _rate_limited(b: Timed) -> list[Course]:
     return found
 
 
-def _slewed(u: Course, rise: float, fall: float, initial: float | None) -> Course:
+def _slewed(u: Profile, rise: float, fall: float, initial: float | None) -> Profile:
     y = u.values[0] if initial is None else initial
     times, values = [0.0], [y]
     ends = zip([*u.times[1:], np.inf], [*u.values[1:], u.values[-1]], strict=True)
@@ -190,10 +190,10 @@ def _slewed(u: Course, rise: float, fall: float, initial: float | None) -> Cours
             y = target if fall <= slope <= rise else y + np.clip(slope, fall, rise) * (end - time)
             times.append(end)
             values.append(y)
-    return Course.through(times, values)
+    return Profile.through(times, values)
 
 
-def _delay(b: Timed) -> list[Course]:
+def _delay(b: Timed) -> list[Profile]:
     found, key = [], "X0" if b.block.text("X0") not in ("", "0") else "InitialCondition"
     for u, initial in b.elements(**{key: 0.0}):
         if period := b.sample_time(default=-1.0 if b.block.kind == "Memory" else 1.0) or u.period:

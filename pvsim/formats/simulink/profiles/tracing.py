@@ -8,21 +8,21 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pvsim.errors import InputError
-from pvsim.formats.simulink.courses.entry import Timed
-from pvsim.formats.simulink.courses.functions import FUNCTIONS
-from pvsim.formats.simulink.courses.history import Course
-from pvsim.formats.simulink.courses.operations import OPERATIONS
-from pvsim.formats.simulink.courses.sources import SOURCES
 from pvsim.formats.simulink.diagram import Block, Diagram, Signal, Tap
+from pvsim.formats.simulink.profiles.entry import Timed
+from pvsim.formats.simulink.profiles.functions import FUNCTIONS
+from pvsim.formats.simulink.profiles.operations import OPERATIONS
+from pvsim.formats.simulink.profiles.profile import Profile
+from pvsim.formats.simulink.profiles.sources import SOURCES
 
 _DEEPEST = 100
 _FLOATING = ("", "double", "single")
-_BUS = {"voltage": "v", "current": "i_?pv", "diode": "i_?d", "light": "ir", "heat": "t"}
-_known: WeakKeyDictionary[Diagram, dict[tuple[Block, int], list[Course]]] = WeakKeyDictionary()
+_BUS = {"voltage": "v", "current": "i_?pv", "diode": "i_?d", "irradiance": "ir", "temperature": "t"}
+_known: WeakKeyDictionary[Diagram, dict[tuple[Block, int], list[Profile]]] = WeakKeyDictionary()
 
 
-def course(signal: Signal, diagram: Diagram, slow: bool = False) -> Course | None:
-    """Give the history of a scalar signal; None unless it depends on time alone.
+def profile_of(signal: Signal, diagram: Diagram, slow: bool = False) -> Profile | None:
+    """Give the profile of a scalar signal; None unless it depends on time alone.
 
     An unconnected signal is 0. A block that is set wrongly is an `InputError` that names it.
     A `slow` signal, such as light, may also come through functions, which can only be sampled.
@@ -35,16 +35,16 @@ def course(signal: Signal, diagram: Diagram, slow: bool = False) -> Course | Non
     one, start = found[0], diagram.start_time
     if not np.isfinite(one.values).all() and one.constant is None:
         raise InputError(f"'{signal[0].block.label}' gives a value that is not a finite number")
-    return Course.through(one.times - start, one.values) if start else one  # a run starts at 0
+    return Profile.through(one.times - start, one.values) if start else one  # a run starts at 0
 
 
-def physical_course(node: int, diagram: Diagram, slow: bool = False) -> Course | None:
-    """Give the history of a Simscape physical signal, in the unit that its source states."""
+def physical_profile(node: int, diagram: Diagram, slow: bool = False) -> Profile | None:
+    """Give the profile of a Simscape physical signal, in the unit that its source states."""
     for block in diagram.at(node):
         if block.kind == "PS Constant":
-            return Course.steady(block.number("constant", 1.0))
+            return Profile.steady(block.number("constant", 1.0))
         if block.kind == "Simulink-PS Converter":
-            found = course(block.input(), diagram, slow)
+            found = profile_of(block.input(), diagram, slow)
             filtered = block.text("FilteringAndDerivatives") == "filter"
             if found and found.constant is None and filtered:
                 diagram.notes.approximated(block, "its input filter is left out")
@@ -53,7 +53,7 @@ def physical_course(node: int, diagram: Diagram, slow: bool = False) -> Course |
 
 
 def bus_member(tap: Tap) -> str | None:
-    """Name what a tap of a PV Array's bus is: voltage, current, diode, light or heat."""
+    """Name the member of a PV Array's bus that a tap is, by its key in `_BUS`."""
     if tap.block.kind != "PV array" or tap.element is None:
         return None
     if isinstance(tap.element, int):
@@ -63,7 +63,7 @@ def bus_member(tap: Tap) -> str | None:
 
 def _passed_on(tap: Tap) -> Signal | None:
     """Give the input of a PV Array that a tap of its bus repeats."""
-    port = {"light": 1, "heat": 2}.get(bus_member(tap) or "")
+    port = {"irradiance": 1, "temperature": 2}.get(bus_member(tap) or "")
     return tap.block.input(port) or None if port else None
 
 
@@ -100,11 +100,11 @@ def _is_timed(block: Block, slow: bool) -> bool:
     return block.kind in OPERATIONS and bool(block.inputs) and not whole
 
 
-def _elements(signal: Signal, diagram: Diagram) -> list[Course]:
-    return [one for tap in signal for one in _tapped(tap, diagram)] or [Course.steady(0.0)]
+def _elements(signal: Signal, diagram: Diagram) -> list[Profile]:
+    return [one for tap in signal for one in _tapped(tap, diagram)] or [Profile.steady(0.0)]
 
 
-def _tapped(tap: Tap, diagram: Diagram) -> list[Course]:
+def _tapped(tap: Tap, diagram: Diagram) -> list[Profile]:
     if passed := _passed_on(tap):
         return _elements(passed, diagram)
     block, known = tap.block, _known.setdefault(diagram, {})
@@ -123,7 +123,7 @@ def _tapped(tap: Tap, diagram: Diagram) -> list[Course]:
     return [found[tap.element]]
 
 
-def _output(timed: Timed) -> list[Course]:
+def _output(timed: Timed) -> list[Profile]:
     block = timed.block
     if block.problem:
         raise InputError(block.problem)

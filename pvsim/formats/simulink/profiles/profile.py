@@ -18,20 +18,20 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
-    """A piecewise-linear history. A time given twice is a step; the end values hold for ever."""
+class Profile:
+    """A piecewise-linear profile. A time given twice is a step; the end values hold for ever."""
 
     times: Floats  # s, from the start of the run
     values: Floats
     period: float = 0.0  # its sample time in s; 0 if it is continuous
 
     @classmethod
-    def steady(cls, value: float) -> Course:
-        """Make the course that never changes."""
+    def steady(cls, value: float) -> Profile:
+        """Make the profile that never changes."""
         return cls(np.zeros(1), np.array([value], float))
 
     @classmethod
-    def through(cls, times: ArrayLike, values: ArrayLike) -> Course:
+    def through(cls, times: ArrayLike, values: ArrayLike) -> Profile:
         """Join points with straight lines, from time 0 on and without those that add nothing."""
         whole = cls(np.asarray(times, float).ravel(), np.asarray(values, float).ravel())
         if len(whole.times) != len(whole.values) or not len(whole.times):
@@ -42,7 +42,7 @@ class Course:
         return _joined(at, whole.at(at), whole.at(at[1:], "before"))
 
     @classmethod
-    def stairs(cls, times: ArrayLike, values: ArrayLike, before: float = 0.0) -> Course:
+    def stairs(cls, times: ArrayLike, values: ArrayLike, before: float = 0.0) -> Profile:
         """Hold each value from its time until the next."""
         times, values = np.ravel(times), np.ravel(values)
         if len(times) != len(values):
@@ -75,17 +75,17 @@ class Course:
         share = (levels[level] - low[piece]) / (high - low)[piece]
         return self.times[piece] + share * np.diff(self.times)[piece]
 
-    def until(self, end: float) -> Course:
+    def until(self, end: float) -> Profile:
         """Hold the value that it has reached at `end` (s)."""
         early = self.times < end
         last = self.at(end, "before")
-        return Course.through([*self.times[early], end], [*self.values[early], last])
+        return Profile.through([*self.times[early], end], [*self.values[early], last])
 
-    def delayed(self, delay: float, before: float) -> Course:
+    def delayed(self, delay: float, before: float) -> Profile:
         """Start it `delay` (s) later, with the value `before` until then."""
-        return Course.through(np.append(0, self.times) + delay, np.append(before, self.values))
+        return Profile.through(np.append(0, self.times) + delay, np.append(before, self.values))
 
-    def repeated(self, period: float, end: float, lead: float = 0.0) -> Course:
+    def repeated(self, period: float, end: float, lead: float = 0.0) -> Profile:
         """Repeat its first `period` (s) up to `end`, with `lead` (s) of it gone by at time 0."""
         if not 0 < period < np.inf:
             raise InputError(f"its period must be a positive time, and is {period:g} s")
@@ -95,9 +95,9 @@ class Course:
         cycles = np.arange(limited(end / period + 2, len(one.times) + 1))[:, None]
         shares, values = np.append(one.times / period, 1), np.append(one.values, one.values[-1])
         times = rounded((cycles + shares) * period - lead % period)
-        return Course.through(times, np.tile(values, len(cycles))).until(end)
+        return Profile.through(times, np.tile(values, len(cycles))).until(end)
 
-    def sampled(self, period: float, most: int = MOST_POINTS) -> Course | None:
+    def sampled(self, period: float, most: int = MOST_POINTS) -> Profile | None:
         """Sample and hold it; None if its slopes would take more than `most` steps."""
         ticks = np.ceil(self.times / period - 1e-6)
         counts = np.where(np.diff(self.values) != 0, np.diff(ticks), 0)
@@ -107,11 +107,11 @@ class Course:
         times = rounded(np.union1d(ticks, sloping) * period)
         # A step that misses a sample by a rounding error is on time.
         near = self.times[np.searchsorted(self.times, times + 1e-6 * period) - 1]
-        return replace(Course.stairs(times, self.at(np.maximum(times, near))), period=period)
+        return replace(Profile.stairs(times, self.at(np.maximum(times, near))), period=period)
 
 
 def limited(count: float, each: int = 1) -> int:
-    """Give a count of items, each of some points, if a course has room for them."""
+    """Give a count of items, each of some points, if a profile has room for them."""
     if not count * each <= MOST_POINTS:
         raise InputError(f"changes more than {MOST_POINTS:,} times in the run; shorten the run")
     return int(count)
@@ -122,16 +122,16 @@ def rounded(times: Floats) -> Floats:
     return np.round(times, 12)
 
 
-def knots(courses: Sequence[Course], more: ArrayLike = ()) -> Floats:
-    """List each time from 0 on at which one of the courses bends or steps."""
-    times = np.concatenate([[0.0], np.ravel(more), *(course.times for course in courses)])
+def knots(profiles: Sequence[Profile], more: ArrayLike = ()) -> Floats:
+    """List each time from 0 on at which one of the profiles bends or steps."""
+    times = np.concatenate([[0.0], np.ravel(more), *(profile.times for profile in profiles)])
     limited(len(times) / 4)
     return np.unique(times.clip(0))
 
 
 def combined(
-    rule: Callable[[Floats, Floats], ArrayLike], inputs: Sequence[Course], bends: ArrayLike = ()
-) -> Course:
+    rule: Callable[[Floats, Floats], ArrayLike], inputs: Sequence[Profile], bends: ArrayLike = ()
+) -> Profile:
     """Apply a rule at every instant. It may bend or jump only at the times `bends`.
 
     The rule takes the inputs' values, and their values in the middle of the same stretch, by
@@ -139,8 +139,8 @@ def combined(
     """
     times = knots(inputs, bends)
     for _ in range(20):
-        start = np.array([course.at(times) for course in inputs])
-        end = np.array([course.at([*times[1:], times[-1] + 1], "before") for course in inputs])
+        start = np.array([profile.at(times) for profile in inputs])
+        end = np.array([profile.at([*times[1:], times[-1] + 1], "before") for profile in inputs])
         middle = np.where(start == end, start, start / 2 + end / 2)
         with np.errstate(all="ignore"):
             first, last = (np.asarray(rule(ends, middle), float) for ends in (start, end))
@@ -152,7 +152,7 @@ def combined(
         if not coarse.any():
             break
         times = knots([], [*times, *(times[:-1] + np.diff(times) / 2)[coarse]])
-    periods = [course.period for course in inputs if course.constant is None]
+    periods = [profile.period for profile in inputs if profile.constant is None]
     return replace(_joined(times, first, last[:-1]), period=min(periods, default=0.0))
 
 
@@ -163,8 +163,8 @@ def _ranges(first: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return owner, first[owner] + np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
-def _joined(times: Floats, after: Floats, before: Floats) -> Course:
-    """Make a course of the values after each time, and before each but the first."""
+def _joined(times: Floats, after: Floats, before: Floats) -> Profile:
+    """Make a profile of the values after each time, and before each but the first."""
     with np.errstate(invalid="ignore"):
         noise = _ROUNDING * abs(after[np.isfinite(after)]).max(initial=0)
         steps = ~((abs(after[1:] - before) <= noise) | (after[1:] == before))
@@ -175,4 +175,4 @@ def _joined(times: Floats, after: Floats, before: Floats) -> Course:
         slopes = np.append(rises / np.where(spans > 0, spans, np.nan), 0.0)
         straight = abs(np.diff(slopes)) <= 1e-9 * abs(slopes[1:])
     kept = np.append(True, ~straight)
-    return Course(times[kept], values[kept])
+    return Profile(times[kept], values[kept])
