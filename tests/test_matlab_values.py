@@ -31,7 +31,7 @@ repmat(r,2,2) | numel(A) | repelem(r,2) | reshape(A,1,[]) | size(c) | size(r,2) 
 length([]) | isempty([]) | fliplr(A) | interp1([0 1 3],[0 10 0],[0.5 2 4]) | conv([1 2],r)
 polyval(r,c) | dot(r,r) | norm(r) | det(A) | inv(A) | diag(A) | diag(c) | uint8(200)+100
 int16(7)/2 | int8(-128)*-1 | double(single(0.1)) | power(2,3) | 'a'+1 | strcmp('a','a') | ['ab' 'c']
-'it''s' | num2str(pi) | num2str(1234.5678) | num2str(12) | sprintf('%d_%s',3,'x')
+any([0 NaN]) | 'it''s' | num2str(pi) | num2str(1234.5678) | num2str(12) | sprintf('%d_%s',3,'x')
 """
 SCRIPTS = [
     "y = []; for k = 1:4, y(end+1) = k^2; end",

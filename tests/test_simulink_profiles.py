@@ -108,6 +108,20 @@ SIGNALS = {
         ),
         [4, 5, 6, 6],
     ),
+    "older multiport": (
+        lambda m: m.add("MultiPortSwitch", None, clock(m), 4, 5, 6, zeroidx="on"),
+        [4, 5, 6, 6],
+    ),
+    "older table": (
+        lambda m: m.add("Lookup", None, clock(m), InputValues="[1 2 3]", OutputValues="[10 30 20]"),
+        [0, 20, 25, 15],
+    ),
+    "at most 3": (lambda m: library(m, "Compare To Constant", clock(m)), [1, 1, 1, 0]),
+    "boolean": (lambda m: m.add("Constant", Value=5, OutDataTypeStr="boolean"), [1, 1, 1, 1]),
+    "formula in C's words": (
+        lambda m: m.add("Fcn", None, clock(m), Expr="pow(2, 3)*sgn(-2) + fabs(-u) + ln(exp(1))"),
+        [-6.5, -5.5, -4.5, -3.5],
+    ),
     "rate limiter": (
         lambda m: m.add("RateLimiter", None, step(m), RisingSlewLimit=400),
         [200, 400, 800, 1000],
@@ -190,6 +204,12 @@ def test_a_signal_that_ends_with_the_run_says_so(tmp_path):
     model = Model(StopTime=4)
     _, notes = traced(model, SIGNALS["sequence"][0](model), tmp_path)
     assert "written for the model's 4 s" in notes.approximated_lines()[0]
+
+
+def test_a_formula_that_cannot_be_worked_out_gives_only_the_cause(tmp_path):
+    model = Model()
+    with pytest.raises(InputError, match=r"'gain' is not defined$"):
+        traced(model, model.add("Fcn", None, clock(model), Expr="gain * u"), tmp_path)
 
 
 def test_a_measurement_has_no_profile(tmp_path):

@@ -253,9 +253,10 @@ FUNCTIONS: dict[str, Function] = {
     **{name: _real(function) for name, function in _OF_ONE.items()},
     **{name: partial(operators.binary, sign) for name, sign in _OPERATORS.items()},
     **{n: partial(lambda kind, x: as_class(numbers(x), kind), k) for n, k in _CLASSES.items()},
-    **{n: _along(getattr(np, n), keepdims=True) for n in ("sum", "prod", "any", "all")},
+    **{n: _along(getattr(np, n), keepdims=True) for n in ("sum", "prod", "all")},
     **{n: _along(getattr(np, n)) for n in ("cumsum", "cumprod", "flip")},
     **dict.fromkeys(("logical", "boolean"), truth),
+    "any": _along(lambda x, **how: np.any(abs(x) > 0, **how), keepdims=True),  # NaN does not count
     "mean": _along(lambda x, axis, **kept: x.sum(axis, **kept) / x.shape[axis], keepdims=True),
     "diff": lambda x: _along(np.diff)(x),
     "max": _extreme(np.fmax),

@@ -9,17 +9,20 @@ import numpy as np
 
 from pvsim.errors import InputError
 from pvsim.formats.matlab.syntax import parse, parts, text_of
+from pvsim.formats.matlab.values import MissingVariableError
 from pvsim.formats.simulink.profiles.entry import Rule, Timed
 from pvsim.formats.simulink.profiles.profile import Profile, combined
 from pvsim.pv.module import Floats
 
 _FIRST_POINTS, _MOST_POINTS = 64, 8000
 _NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_AS_IN_MATLAB = {"ln": "log", "pow": "power", "fabs": "abs", "sgn": "sign"}  # the Fcn's own names
 _INSIDE = 1e-11  # of a stretch: its ends are taken this far in, to be on its side of a step
 
 
 def _fcn(b: Timed) -> list[Profile]:
     text = b.block.text("Expr", "sin(u[1])").translate(str.maketrans("[]!\n", "()~ "))
+    text = re.sub(r"\b\w+(?=\s*\()", lambda name: _AS_IN_MATLAB.get(name[0], name[0]), text)
     return [_worked_out(b, f"u = pvsim_in(:, pvsim_k); pvsim_y = {text};", text)]
 
 
@@ -58,7 +61,8 @@ def _worked_out(b: Timed, statement: str, text: str, definitions: str = "") -> P
             try:
                 values = np.ravel(scope.evaluate("pvsim_out")).astype(float)
             except InputError as error:
-                cause = str(error).rpartition(r"initialization, ")[2].partition(": ")[2] or error
+                reason = error.reason if isinstance(error, MissingVariableError) else str(error)
+                cause = reason.rpartition("initialization, ")[2].partition(": ")[2] or error
                 raise InputError(f"cannot be worked out as one number over time: {cause}") from None
             known.update(zip(new, values, strict=True))
         return [known[point] for point in points]

@@ -75,7 +75,8 @@ def _compared(sign: str, first: Profile, second: Profile) -> Profile:
 
 def _against_constant(b: Timed) -> list[Profile]:
     sign = b.block.text("relop", "<=")
-    return [_compared(sign, u, Profile.steady(level)) for u, level in b.elements(const=0.0)]
+    default = 3.0 if b.block.kind == "Compare To Constant" else 0.0
+    return [_compared(sign, u, Profile.steady(level)) for u, level in b.elements(const=default)]
 
 
 def _logic(b: Timed) -> list[Profile]:
@@ -106,7 +107,9 @@ def _multiport(b: Timed) -> list[Profile]:
         raise InputError("is read only with contiguous data ports")
     (control, *_), *data = b.inputs
     choices = data if len(data) == 1 else list(side_by_side(data))
-    first, count = int(order.startswith("One")), len(choices[0])
+    # Older releases have the check box `zeroidx` in place of the order.
+    first = int(order.startswith("One") and b.block.text("zeroidx") != "on")
+    count = len(choices[0])
 
     def chosen(x: Floats, at: Floats) -> Floats:
         index = np.trunc(at[0]) - first
@@ -133,7 +136,7 @@ def _lookup(b: Timed) -> list[Profile]:
         beyond = not flat and outside == "Linear"
         explicit = b.block.text("BreakpointsSpecification", "Explicit values") == "Explicit values"
         known = (flat or method.startswith("Linear")) and explicit and "Cubic" not in outside
-    values = b.numbers("Table")
+    values = b.numbers("Table" if b.block.text("Table") else "OutputValues")  # its older name
     if not known or len(b.inputs) != 1:
         raise InputError("is read only with one input, explicit points, and flat or linear lookup")
     if len(points) != len(values) or len(points) < 2 or (np.diff(points) < 0).any():

@@ -12,7 +12,9 @@ from pvsim.formats.simulink.profiles.waveforms import sine, step, waveform_gener
 
 
 def _constant(b: Timed) -> list[Profile]:
-    return [Profile.steady(value) for value in b.numbers("Value", 1.0)]
+    values = b.numbers("Value", 1.0)
+    boolean = b.block.text("OutDataTypeStr") == "boolean"
+    return [Profile.steady(value != 0 if boolean else value) for value in values]
 
 
 def _clock(b: Timed) -> list[Profile]:
