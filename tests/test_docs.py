@@ -1,8 +1,10 @@
 """The README and the manual: examples run, links lead somewhere, and the lists are whole."""
 
+import inspect
 import re
 import shlex
 import tomllib
+from operator import attrgetter
 from typing import get_args
 
 import pytest
@@ -20,6 +22,8 @@ README, DOCS = ROOT / "README.md", ROOT / "docs"
 PAGES = [README, *sorted(DOCS.glob("*.md"))]
 FENCED = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 SLOW = ("bench", "reproduce")  # whole studies, which have tests of their own
+METHODS = ("Plant.step", "Result.save", "Scenario.replace")
+NEVER_CALLED = {"OFF", "Result", "PvsimError", "InputError", "PvsimWarning"}  # by users
 
 
 def read(page):
@@ -119,8 +123,17 @@ def test_relative_links_resolve(page):
     assert not broken
 
 
-def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"](docs/{page.name})" not in read(README)] == []
+def test_the_index_lists_every_page_once():
+    listed = re.findall(r"^\| \[.+?\]\(([\w-]+\.md)\)", read(DOCS / "index.md"), re.MULTILINE)
+    assert sorted([*listed, "index.md"]) == sorted(page.name for page in PAGES[1:])
+
+
+@pytest.mark.parametrize("name", sorted({*pvsim.__all__, *METHODS} - NEVER_CALLED))
+def test_a_public_docstring_lists_its_parameters(name):
+    public = attrgetter(name)(pvsim)
+    parameters = [key for key in inspect.signature(public).parameters if key != "self"]
+    section = inspect.getdoc(public).partition("Args:\n")[2].partition("\n\n")[0]
+    assert re.findall(r"^    \**(\w+):", section, re.MULTILINE) == parameters
 
 
 @pytest.mark.parametrize("name", shipped_scenarios())

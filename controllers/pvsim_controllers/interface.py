@@ -105,7 +105,8 @@ class Off(Enum):
     __str__ = __repr__
 
 
-OFF: Final = Off.OFF  # opens every switch, which leaves their body diodes
+OFF: Final = Off.OFF
+"""An answer that opens every switch, which leaves their body diodes."""
 
 Command = float | Off | Sequence[float | Off] | VoltageReference | CurrentReference
 
