@@ -22,7 +22,7 @@ from pvsim.terminal import progress
 def test_every_imported_library_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    declared = project["dependencies"] + extras["cluster"] + extras["control"]
+    declared = project["dependencies"] + extras["cluster"] + extras["control"] + extras["gym"]
     names = " ".join(declared).replace("-", "_")
     known = {"pvsim", "pvsim_controllers", *re.findall(r"[A-Za-z]\w+", names)}
     imported = set()

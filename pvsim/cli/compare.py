@@ -74,21 +74,8 @@ def compare(
 
 
 def _print_table(comparison: "Comparison") -> None:
-    from pvsim.results.comparison import interval_text
-
-    table = comparison.table.to_dict("records")
-    rows = [
-        {
-            "Controller": name,
-            "Runs": str(row["runs"] - row["failed"]),
-            **comparison.energy_cells(row),
-            **comparison.fair_cells(row, "-"),
-            "Efficiency (%)": interval_text(row, "tracking_efficiency", 100, "-"),
-            **comparison.settling_cells(row, "-"),
-        }
-        for name, row in zip(comparison.row_labels(), table, strict=True)
-    ]
-    print_table([list(rows[0]), *(list(row.values()) for row in rows)])
+    table, shown = comparison.table.to_dict("records"), comparison.displayed("-")
+    print_table([list(shown.columns), *shown.to_numpy().tolist()])
     names = comparison.row_labels()
     if (charges := [comparison.battery_cells(row, "-") for row in table])[0]:
         print()

@@ -140,18 +140,8 @@ def validate(
     if json:
         print_json(outcome.summary() | {"files": files})
     else:
-        rows = [
-            (
-                "ok" if c.passed else "FAILED",
-                c.name,
-                f"{c.error:.1e}",
-                f"{c.tolerance:.0e}",
-                c.relative_to,
-            )
-            for c in outcome.checks
-        ]
-        print_table([("", "Check", "Error", "Tolerance", "Relative to"), *rows])
-        print(f"\n{sum(check.passed for check in outcome.checks)} of {len(rows)} checks passed")
+        print_table(outcome.rows())
+        print(f"\n{outcome.verdict()}")
         if chosen:
             print_differences(chosen)
         for file in files:

@@ -13,6 +13,7 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator
+from matplotlib.transforms import Bbox
 
 WIDTH = 3.5  # in
 _SMALL, _LARGE = 7.0, 8.0  # pt
@@ -48,7 +49,7 @@ def fit_column(figure: Figure) -> None:
     for legend in legends.values():
         legend.set_in_layout(False)
     for axes, height in zip(panels, heights, strict=True):
-        _wrap(axes.yaxis.label, height + 0.1)
+        _wrap(axes.yaxis.label, height)
     engine.execute(figure)
     for axes in figure.axes:
         _fit_texts(axes, legends.get(axes))
@@ -57,8 +58,13 @@ def fit_column(figure: Figure) -> None:
         engine.execute(figure)
         shares = sum(axes.get_position(original=True).height for axes in panels)
         margins = figure.get_figheight() * (1 - shares)
-        wanted = max(min(sum(heights), _PAGE - margins), 0.8 * sum(heights))
+        wanted = max(min(sum(heights), _PAGE - margins), 0.7 * sum(heights))
         figure.set_figheight(margins + wanted)
+        for axes, height in zip(panels, heights, strict=True):
+            _wrap(axes.yaxis.label, height * wanted / sum(heights) + 0.1)
+    engine.execute(figure)
+    for axes in panels:
+        _drop_crowded(axes.texts)
 
 
 def _cell(axes: Axes) -> Any:
@@ -105,7 +111,7 @@ def _stack(panels: Sequence[Axes], heights: Sequence[float]) -> None:
     cells = [_cell(axes) for axes in panels]
     for axes in panels:  # a row's quantity may be named only at its left end
         rows = (other for other in panels if _cell(other).rowspan == _cell(axes).rowspan)
-        if not axes.get_ylabel():
+        if not (axes.get_ylabel() or _row_names(axes)):
             axes.set_ylabel(next(rows).get_ylabel())
     for axes in figure.axes:
         if _cell(axes):
@@ -158,13 +164,27 @@ def _fit_texts(axes: Axes, legend: Legend | None) -> None:
         heading = "\n".join(text.get_text() for text in titles)
         for text in titles:
             text.set_text("")
-        _legend(axes, legend, width, heading, loc="lower left", bbox_to_anchor=(0, 1))
+        room = WIDTH * axes.get_position(original=True).x1 - 0.3  # it may overhang on the left
+        legend = _legend(axes, legend, room, heading, loc="lower left", bbox_to_anchor=(0, 1))
+        if legend.get_window_extent().width > (width - 0.05) * axes.figure.dpi:
+            legend.set_loc("lower right")
+            legend.set_bbox_to_anchor((1, 1))
     boxes = [text.get_window_extent() for text in axes.get_xticklabels() if text.get_text()]
     if any(left.padded(1).overlaps(right) for left, right in pairwise(boxes)):
         axes.tick_params(axis="x", labelrotation=90)
 
 
-def _legend(owner: Axes | Figure, old: Legend, width: float, heading: str, **place: Any) -> None:
+def _drop_crowded(texts: Sequence[Text]) -> None:
+    """Hide each label inside a panel that would cover an earlier one, as in a large array."""
+    taken: list[Bbox] = []
+    for text in texts:
+        if (box := text.get_window_extent()).count_overlaps(taken):
+            text.set_visible(False)
+        else:
+            taken.append(box)
+
+
+def _legend(owner: Axes | Figure, old: Legend, width: float, heading: str, **place: Any) -> Legend:
     """Replace it by one with as many columns as fit in `width` (in)."""
     handles: list[Any] = list(old.legend_handles)
     for text in old.get_texts():
@@ -182,4 +202,5 @@ def _legend(owner: Axes | Figure, old: Legend, width: float, heading: str, **pla
         for text in old.get_texts():
             text.set_parse_math(False)
         if old.get_window_extent().width <= width * owner.figure.dpi:
-            return
+            break
+    return old

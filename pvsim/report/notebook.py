@@ -1,19 +1,19 @@
 """The short displays of a notebook: a title, a table or two and remarks, without scripts."""
 
 from collections.abc import Iterable
+from html import escape
 
 import pandas as pd
-
-from pvsim.report import markup
 
 _MOST_ROWS = 30
 
 
 def display(title: str, *tables: pd.DataFrame, remarks: Iterable[str] = ()) -> str:
     """HTML for `_repr_html_`; a long table is cut."""
-    parts = [markup.tag("strong", title)]
+    parts = [f"<strong>{escape(title)}</strong>"]
     for table in tables:
-        parts.append(markup.table(table.head(_MOST_ROWS)))
+        parts.append(table.head(_MOST_ROWS).to_html(index=False, border=0))
         if len(table) > _MOST_ROWS:
-            parts.append(markup.tag("p", f"… and {len(table) - _MOST_ROWS} more rows"))
-    return f"<div>{''.join([*parts, *(markup.tag('p', remark) for remark in remarks)])}</div>"
+            parts.append(f"<p>… and {len(table) - _MOST_ROWS} more rows</p>")
+    parts += [f"<p>{escape(remark)}</p>" for remark in remarks]
+    return f"<div>{''.join(parts)}</div>"

@@ -10,21 +10,44 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
+from pvsim.report.battery_text import efficiency_rows
 from pvsim.report.export import save_run, save_study
+from pvsim.report.notebook import display
 from pvsim.report.pictures import Pictures, sized
 from pvsim.report.verdict_files import save_failures
 from pvsim.report.worst_files import save_worst
-from pvsim.results.comparison import ScoredComparison
+from pvsim.results.comparison import ScoredComparison, interval_text
 from pvsim.results.folder import as_path
 from pvsim.results.leaderboard import TITLES, ScoredBench
 from pvsim.results.result import ScoredRun
+from pvsim.results.text import percent, short_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_HEADLINES = ("Scores", "Charger")
+
+
+def _failures(runs: pd.DataFrame) -> list[str]:
+    errors = runs["error"].dropna()
+    return [f"{len(errors)} of {len(runs)} runs failed; the first: {e}" for e in errors[:1]]
+
 
 class Result(ScoredRun):
     """A run's `samples` and `waveforms` as pandas frames, and its scores in `summary`."""
+
+    def _repr_html_(self) -> str:
+        summary, scale = self.summary, self._timescale
+        energy = " of ".join(scale.energy(summary[key]) for key in ("energy", "energy_available"))
+        scores = {"Energy": energy} | {name: value for name, value, _ in efficiency_rows(self)}
+        scores["Converter efficiency"] = percent(summary["converter_efficiency"])
+        title = f"{self.scenario.name}: {short_name(summary['controller'])} on {summary['engine']}"
+        title += f", {scale.length(summary['simulated_time'])}" + " (partial)" * (not self.complete)
+        findings = (finding["text"] for finding in summary.get("findings", ()))
+        remarks = dict.fromkeys([*findings, *summary["warnings"]])
+        return display(title, pd.DataFrame([scores]), remarks=remarks)
 
     def plot(self, size: str = "screen") -> Figure:
         """Power against the available maximum, voltage, duty, and the path over the P-V curves.
@@ -65,6 +88,24 @@ class Result(ScoredRun):
 class Comparison(ScoredComparison):
     """`runs` has a row for each run, and `table` one for each controller and swept point."""
 
+    def _repr_html_(self) -> str:
+        title = f"{self.scenario.name}: means with 95% intervals"
+        return display(title, self.displayed(), remarks=_failures(self.runs))
+
+    def displayed(self, missing: str = "–") -> pd.DataFrame:
+        """The main columns of `table` as text. Not part of the public API."""
+        return pd.DataFrame(
+            {
+                "Controller": self.label(row),
+                "Runs": str(row["runs"] - row["failed"]),
+                **self.energy_cells(row),
+                **self.fair_cells(row, missing),
+                "Efficiency (%)": interval_text(row, "tracking_efficiency", 100, missing),
+                **self.settling_cells(row, missing),
+            }
+            for row in self.table.to_dict("records")
+        )
+
     def plot(self, size: str = "screen") -> Figure:
         """Efficiency and settling times, with their 95% intervals."""
         from pvsim.report.study_plots import comparison_figure
@@ -94,6 +135,11 @@ class Comparison(ScoredComparison):
 class Leaderboard(ScoredBench):
     """`runs` has a row for each run, and `table` each tracker's score in each suite."""
 
+    def _repr_html_(self) -> str:
+        tables = (table for name, table in self.displayed().items() if name in _HEADLINES)
+        title = "Bench" + " [quick]" * self._details["quick"]
+        return display(title, *tables, remarks=_failures(self.runs))
+
     def plot(self, size: str = "screen") -> Figure:
         """The share of the available energy that each tracker loses in each suite.
 
@@ -104,7 +150,8 @@ class Leaderboard(ScoredBench):
 
         hidden = ["static_cec", "shade_within_1_percent", "charger"]
         if (scores := self.table.drop(columns=hidden, errors="ignore")).empty:
-            return sized(outcome_figure(self.displayed()["Charger"], self._details["quick"]), size)
+            table, narrow = self.displayed()["Charger"], size == "column"
+            return sized(outcome_figure(table, self._details["quick"], narrow), size)
         scores = scores.rename(index=self.controller_labels, columns=TITLES)
         return sized(leaderboard_figure(scores, self._details["quick"]), size)
 

@@ -20,11 +20,12 @@ _PANELS = {
 _COLOURS = {verdicts.PASS: GREEN, verdicts.NOT_REACHED: ORANGE, verdicts.SKIPPED: "#888888"}
 
 
-def outcome_figure(table: pd.DataFrame, quick: bool) -> Figure:
-    """The `outcome_table` as a grid."""
+def outcome_figure(table: pd.DataFrame, quick: bool, narrow: bool = False) -> Figure:
+    """The `outcome_table` as a grid; a `narrow` one has a row for each case."""
     outcomes = table.set_index("Controller")
+    outcomes = outcomes.T if narrow else outcomes
     width = 8.5 + 0.09 * outcomes.index.str.len().max()
-    figure = new_figure(width, 1.0 + 0.45 * len(table), "Charger suite" + " [quick]" * quick)
+    figure = new_figure(width, 1.0 + 0.45 * len(outcomes), "Charger suite" + " [quick]" * quick)
     axes = figure.subplots()
     for (row, column), outcome in np.ndenumerate(outcomes.to_numpy()):
         axes.barh(row, 0.94, 0.86, column - 0.47, color=_COLOURS.get(outcome, RED))

@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
+from pvsim.report.notebook import display
 from pvsim.report.pictures import sized
 
 if TYPE_CHECKING:
@@ -42,6 +45,28 @@ class Validation:
     @property
     def passed(self) -> bool:
         return all(check.passed for check in self.checks)
+
+    def _repr_html_(self) -> str:
+        head, *rows = self.rows()
+        rows.sort(key=lambda row: row[0] == "ok")  # a long table is cut, but not its failures
+        return display(self.verdict(), pd.DataFrame(rows, columns=head))
+
+    def rows(self) -> list[tuple[str, str, str, str, str]]:
+        """The checks as text, under a heading. Not part of the public API."""
+        return [("", "Check", "Error", "Tolerance", "Relative to")] + [
+            (
+                "ok" if c.passed else "FAILED",
+                c.name,
+                f"{c.error:.1e}",
+                f"{c.tolerance:.0e}",
+                c.relative_to,
+            )
+            for c in self.checks
+        ]
+
+    def verdict(self) -> str:
+        """How many passed. Not part of the public API."""
+        return f"{sum(check.passed for check in self.checks)} of {len(self.checks)} checks passed"
 
     def plot(self, size: str = "screen") -> Figure | None:
         """The two engines overlaid, if both can simulate the scenario."""

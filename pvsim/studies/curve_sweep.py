@@ -11,6 +11,7 @@ import numpy as np
 from pvsim.arguments import finite
 from pvsim.errors import InputError, warn
 from pvsim.pv.array import Array
+from pvsim.scenario.schema import ScenarioTables
 from pvsim.studies.runner import distinct
 
 MOST_CURVES = 1000
@@ -19,12 +20,21 @@ OWN_KEYS = ("irradiance", "temperature", "time")  # all others are the scenario'
 _LIMITS = {"irradiance": (0, 10_000, "W/m²"), "temperature": (-100, 150, "°C")}
 
 
-def sweep_points(sweep: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
-    """Every combination of the values, with the last key varying fastest."""
+def sweep_points(sweep: Mapping[str, Iterable[Any]], has_variables: bool) -> list[dict[str, Any]]:
+    """Every combination of the values, with the last key varying fastest.
+
+    A Simulink model `has_variables`, which may bear any name.
+    """
     if not (isinstance(sweep, Mapping) and sweep and all(isinstance(key, str) for key in sweep)):
         raise InputError(f"sweep: must be a dict such as {{'irradiance': [800]}}, not {sweep!r}")
     values = {key: distinct(options) for key, options in sweep.items()}
     for key, options in values.items():
+        known = has_variables or key in OWN_KEYS or key in ScenarioTables.model_fields
+        if not (known or "." in key):
+            raise InputError(
+                f"sweep: {key} is unknown; give irradiance, temperature, time, "
+                "or a dotted key of the scenario such as array.series"
+            )
         if not options:
             raise InputError(f"sweep: {key} has no values; write {key}=a,b,c")
         if key in _LIMITS:

@@ -66,7 +66,7 @@ def curve(
     title = f"{title_at(scenario, seconds_at(scenario, time))} ({engine})"
     if sweep is None:
         return _curve_at(scenario, {"time": time}, engine, title)
-    points = sweep_points(sweep)
+    points = sweep_points(sweep, scenario._origin is not None)
     curves = [
         _curve_at(scenario, {"time": time} | point, engine, ", ".join(point_names(point)))
         for point in points

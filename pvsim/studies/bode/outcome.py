@@ -14,6 +14,8 @@ import pandas as pd
 
 from pvsim.errors import PvsimError
 from pvsim.pv.module import Floats
+from pvsim.report.bode_text import point_rows
+from pvsim.report.notebook import display
 from pvsim.report.pictures import Pictures, sized
 from pvsim.results.folder import as_path, staged, to_json, write_extras
 from pvsim.results.formats import write_csv
@@ -50,6 +52,10 @@ class Bode:
 
     def __repr__(self) -> str:
         return f"<Bode of {self._title}, {self._points[0].v_pv:.4g} V>"
+
+    def _repr_html_(self) -> str:
+        rows = pd.DataFrame(point_rows(self.summary), columns=["Quantity", "Value"])
+        return display(self._title, rows)
 
     def response(self, frequency: Any) -> Complexes:
         """Each output's at the frequencies (Hz), a row each, in V or A for a unit of duty."""
