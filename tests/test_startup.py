@@ -10,7 +10,7 @@ import pytest
 from pvsim.pv import cec
 
 SLOW_TO_IMPORT = (
-    *("pvlib", "matplotlib", "plotly", "rich", "openpyxl", "tree_sitter"),
+    *("pvlib", "matplotlib", "plotly", "openpyxl", "tree_sitter"),
     *(f"scipy.{part}" for part in ("optimize", "integrate", "interpolate", "sparse", "spatial")),
     *("scipy.special", "scipy.signal", "pvsim.formats.simulink", "pvsim.formats.matlab"),
 )

@@ -32,6 +32,9 @@ def run(
         list[str] | None,
         typer.Option("--format", help="csv (default), parquet, mat or raw; several with commas."),
     ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Write every row, even if the CSV files exceed 10 MB.")
+    ] = False,
     no_plot: options.NoPlot = False,
     plot_formats: options.PlotFormats = None,
     plot_size: options.PlotSize = "screen",
@@ -67,13 +70,17 @@ def run(
             if partial._timescale.is_long:
                 reason = f"{reason} (at {partial._timescale.moment(partial._end)})"
             print(f"error: {reason}", file=sys.stderr)
-            where = save(partial, folder, formats, pictures, interrupts)[0].parent
-            print(f"The partial run is in {where}", file=sys.stderr)
+            saved = save(partial, folder, formats, pictures, full, interrupts)
+            if thinning := saved.thinning("--full"):
+                print(thinning, file=sys.stderr)
+            print(f"The partial run is in {saved.files[0].parent}", file=sys.stderr)
             raise typer.Exit(1 if failed else 130) from None
-        files = save(result, folder, formats, pictures, interrupts)
+        saved = save(result, folder, formats, pictures, full, interrupts)
     if json:
-        print_json(result.summary | {"files": files})
+        print_json(result.summary | saved.changes | {"files": saved.files})
     else:
         print_summary(result)
         print_differences(result.scenario)
-        print(f"\nWrote {', '.join(file.name for file in files)} to {folder}")
+        print(f"\nWrote {', '.join(file.name for file in saved.files)} to {folder}")
+        if thinning := saved.thinning("--full"):
+            print(f"{thinning}.")

@@ -1,6 +1,5 @@
 """Modules from the California Energy Commission's database, which pvlib ships."""
 
-import csv
 import difflib
 import io
 import re
@@ -20,7 +19,7 @@ from pvsim.pv.module import Module, usual_bypass_diodes
 from pvsim.pv.soltech import SOLTECH
 
 _WAFERS_LISTED_AS_THIN_FILM = ("Sunpreme", "Zytech")
-_AS_KEY = str.maketrans(dict.fromkeys(' -.()[]:+/",', "_"))  # how pvlib spells names
+_AS_KEY = bytes.maketrans(b' -.()[]:+/",', b"_" * 12)  # how pvlib spells names
 
 
 @cache
@@ -32,7 +31,7 @@ def database() -> Any:
 
 
 @cache
-def _lines() -> tuple[str, dict[str, str]]:
+def _lines() -> tuple[bytes, dict[str, bytes]]:
     """The header of pvlib's file, and its lines by key.
 
     Importing pvlib and parsing every line would take a second, where a run needs one line.
@@ -40,9 +39,10 @@ def _lines() -> tuple[str, dict[str, str]]:
     pvlib = find_spec("pvlib")
     assert pvlib and pvlib.origin
     file = max(Path(pvlib.origin).parent.glob("data/sam-library-cec-modules-*.csv"))
-    header, _units, _sam_names, *lines = file.read_text(encoding="utf-8").strip().split("\n")
-    names = [next(csv.reader([s]))[0] if s[0] == '"' else s[: s.index(",")] for s in lines]
-    return header, dict(zip((name.translate(_AS_KEY) for name in names), lines, strict=True))
+    with file.open("rb") as stream:
+        header, _units, _sam_names, *lines = stream
+    names = b"\n".join([line[: line.index(b",")] for line in lines])  # none has a comma
+    return header, dict(zip(names.translate(_AS_KEY).decode().split("\n"), lines, strict=True))
 
 
 def _keys() -> Collection[str]:
@@ -53,7 +53,7 @@ def _keys() -> Collection[str]:
 def _row(key: str) -> Any:
     """The same as `database()[key]`."""
     header, lines = _lines()
-    return pd.read_csv(io.StringIO(f"{header}\n{lines[key]}"), index_col=0).iloc[0]
+    return pd.read_csv(io.BytesIO(header + lines[key]), index_col=0).iloc[0]
 
 
 def _plain(name: str) -> str:
@@ -70,7 +70,7 @@ def _keys_by_plain_name() -> dict[str, list[str]]:
 
 def find_key(name: str) -> str:
     """pvlib's key for a name as people write it, such as 'Canadian Solar CS5P-220M'."""
-    if (literal := name.translate(_AS_KEY)) in _keys():
+    if (literal := name.encode(errors="replace").translate(_AS_KEY).decode()) in _keys():
         return literal
     keys = _keys_by_plain_name()
     plain = _plain(name)

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -16,6 +16,7 @@ from pvsim.engines.ngspice.netlist import open_loop_deck
 from pvsim.report.pictures import Pictures
 from pvsim.results.folder import move_files, staged, to_json, write_extras
 from pvsim.results.formats import WRITERS, checked_formats, write_csv
+from pvsim.results.thinning import Thinned, fitted
 from pvsim.scenario.models import with_places
 
 if TYPE_CHECKING:
@@ -24,6 +25,28 @@ if TYPE_CHECKING:
     from pvsim.results.result import ScoredRun
 
 UNFINISHED = "unfinished-"
+# In bytes of CSV. They are estimates, and leave a margin to 10 MB.
+_BOTH_TABLES = 9e6
+_SAMPLES = 6e6
+
+
+class Saved(NamedTuple):
+    """A run's files, and the keys in which `summary.json` differs from the run's own summary."""
+
+    files: list[Path]
+    changes: dict[str, Any]
+
+    def thinning(self, option: str) -> str | None:
+        """What the files leave out, and the `option` that keeps it."""
+        if not (thinned := self.changes.get("thinned_files")):
+            return None
+        kept = " and ".join(
+            f"{name} keeps {t['rows']:,} of {t['of']:,} rows" for name, t in thinned.items()
+        )
+        return (
+            f"{kept}, with every column's extremes, to stay under 10 MB; "
+            f"for means or spectra, write all rows with {option}"
+        )
 
 
 def save_run(
@@ -31,11 +54,13 @@ def save_run(
     folder: Path,
     formats: Iterable[str],
     plot: bool | Pictures,
+    full: bool,
     secured: Callable[[Path], object] = lambda _: None,
-) -> list[Path]:
+) -> Saved:
     """Write a run's files, the most valuable first. A partial run goes into `partial/`.
 
-    `secured` is told each folder that samples and summary arrive in.
+    Long CSV tables are thinned unless `full`. `secured` is told each folder that samples and
+    summary arrive in.
     """
     formats = checked_formats(formats)
     if not result.complete:
@@ -45,19 +70,35 @@ def save_run(
     # The summary of a model's run must outlive the cache.
     copies = {str(file): file.name for file in result.scenario.generated_files()}
 
+    changes: dict[str, Any] = {}
+
+    def write(table: pd.DataFrame, scratch: Path, names: list[str], size: float) -> int:
+        """Write a table in each format, and return the bytes of its CSV."""
+        for ending, name in zip(formats, names, strict=True):
+            kept, thinned = fitted(table, size) if ending == "csv" and not full else (table, None)
+            WRITERS[ending](kept, scratch / name)
+            if thinned:
+                note(name, thinned)
+        return sum(file.stat().st_size for file in scratch.glob("*.csv"))
+
+    def note(name: str, thinned: Thinned) -> None:
+        changes.setdefault("thinned_files", {})[name] = thinned
+        if name in waveforms:
+            in_the_run = result.summary["waveforms_thinned_until"] or 0.0
+            changes["waveforms_thinned_until"] = max(in_the_run, thinned["until"])
+
     def summarise(scratch: Path, names: list[str]) -> list[Path]:
         # The list tells this run's files from any that an earlier run left in other formats.
         names = ["summary.json", *sorted([*names, *copies.values()])]
         for file, name in copies.items():
             shutil.copyfile(file, scratch / name)
         summary = result.summary | {"scenario": with_places(result.summary["scenario"], copies)}
-        (scratch / "summary.json").write_text(to_json(summary | {"files": names}))
+        (scratch / "summary.json").write_text(to_json(summary | changes | {"files": names}))
         return [folder / name for name in names]
 
     place = folder
     with staged(folder) as scratch:
-        for ending, name in zip(formats, samples, strict=True):
-            WRITERS[ending](result.samples, scratch / name)
+        used = write(result.samples, scratch, samples, _SAMPLES)
         summarise(scratch, samples)
         if any((folder / n).exists() for n in ("summary.json", *samples, *waveforms, *extras)):
             # An earlier run stays whole until all the tables that replace it are written.
@@ -65,8 +106,7 @@ def save_run(
             move_files(scratch, place)
     secured(place)
     with staged(folder, [*extras, *_earlier_log(folder)]) as scratch:
-        for ending, name in zip(formats, waveforms, strict=True):
-            WRITERS[ending](result.waveforms, scratch / name)
+        write(result.waveforms, scratch, waveforms, max(_BOTH_TABLES - used, 1e6))
         summarise(scratch, samples + waveforms)
         for name in samples if place != folder else ():
             _share(place / name, scratch / name)
@@ -75,7 +115,7 @@ def save_run(
         shutil.rmtree(place, ignore_errors=True)
     written = [path.name for path in write_extras(folder, extras)]
     with staged(folder) as scratch:
-        return summarise(scratch, samples + waveforms + written)
+        return Saved(summarise(scratch, samples + waveforms + written), changes)
 
 
 def _earlier_log(folder: Path) -> list[str]:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pvsim.errors import warn
 from pvsim.report.battery_text import efficiency_rows
 from pvsim.report.export import save_run, save_study
 from pvsim.report.notebook import display
@@ -67,6 +68,7 @@ class Result(ScoredRun):
         *,
         plot_formats: Iterable[str] = (),
         plot_size: str = "screen",
+        full: bool = False,
     ) -> list[Path]:
         """Write the tables, the summary, the netlist, the plot and the report.
 
@@ -76,13 +78,17 @@ class Result(ScoredRun):
             plot: Whether to draw the plot and the report.
             plot_formats: `"svg"` or `"pdf"`, to write beside the PNG.
             plot_size: `"screen"`, or `"column"` for one column of a paper.
+            full: Whether CSV tables keep every row. If not, those that would exceed 10 MB
+                together are thinned to their extremes, with a warning.
 
         Returns:
             The files written.
         """
-        return save_run(
-            self, as_path("folder", folder), formats, Pictures.of(plot, plot_formats, plot_size)
-        )
+        pictures = Pictures.of(plot, plot_formats, plot_size)
+        saved = save_run(self, as_path("folder", folder), formats, pictures, full)
+        if thinning := saved.thinning("full=True"):
+            warn(thinning)
+        return saved.files
 
 
 class Comparison(ScoredComparison):
