@@ -16,7 +16,7 @@ class LoopGains:
 
     def __init__(self, ratings: Ratings) -> None:
         self._ratings, self._law = ratings, ConverterLaw(ratings)
-        self.trim = self.dcm_trim = 0.0  # share of a miss that one look takes up
+        self.trim = self.dcm_trim = 0.0  # share of a miss that one reading takes up
         self.trim_every = 1  # samples
         self.pull = self.load_pull = 0.0  # A/V drawn for an error: in DCM, and through the load
         self.charging = 0.0  # A into the input capacitor for each V that it lags its mean

@@ -39,7 +39,7 @@ class VoltageRegulator:
         self._tuned_at, self._tuned_duty = -inf, 0.0
         self._opened_at = -inf  # s, the latest sample that it answered with OFF
         self._is_discontinuous = False
-        self._charging = 0  # looks for which the array is taken to be charging its capacitor
+        self._charging = 0  # readings for which the array is taken to be charging its capacitor
         self._mean = self._swing_mean = 0.0  # V
         self._mean_current = 0.0  # A
 
@@ -160,11 +160,11 @@ class VoltageRegulator:
     def _learn(self, v: float, i: float, drawn: float, induced: float, reading: float) -> None:
         """Trim the law in force by a reading, with the current `drawn` and the volts `induced`."""
         law, i_sc, duties = self._law, self._ratings.i_sc, self._duties
-        flowing = drawn if drawn > 0 else 0.0
-        v_out = self._output(v, flowing, reading)
+        i_forward = drawn if drawn > 0 else 0.0
+        v_out = self._output(v, i_forward, reading)
         if self._is_discontinuous:
-            flowing += 0.001 * i_sc
-            needed = law.discontinuous(v, flowing / self._dcm.factor, v_out)
+            i_forward += 0.001 * i_sc
+            needed = law.discontinuous(v, i_forward / self._dcm.factor, v_out)
         else:
             driving = v - induced if induced < 0.5 * v else 0.5 * v
             needed = law.continuous(driving * self._ccm.factor, i, v_out)
@@ -178,7 +178,7 @@ class VoltageRegulator:
         if self._is_discontinuous:
             if 0 < needed < inf and (needed < nearest or drawn > 0.5 * i):
                 miss = 4 * (needed - nearest) / (needed + nearest)
-                miss *= flowing / i if flowing < i else 1.0
+                miss *= i_forward / i if i_forward < i else 1.0
                 self._dcm.learn(miss, self._gains.dcm_trim, is_proof)
             return
         # The duty falls by `leverage` for each share by which the voltage rises.

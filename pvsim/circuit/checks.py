@@ -55,7 +55,7 @@ def checked(circuit: Circuit, imported: bool = False) -> Circuit:
     An `imported` one may cut an inductor's current off, as Simulink lets it; the run then warns.
     """
     circuit = referenced(circuit)
-    # One slip upsets several rules, so those that follow from others come later.
+    # One error upsets several rules, so those that follow from others come later.
     _refuse(circuit, _unset_controls, _floating_parts)
     _refuse(circuit, _loose_ends)
     _refuse(circuit, _source_loops, _stranded_sources)

@@ -38,7 +38,7 @@ def search(
     limit: Annotated[int, typer.Option(min=1, help="The most modules to list.")] = 20,
     json: options.Json = False,
 ) -> None:
-    """List the CEC database's modules that match, forgiving slips in spelling."""
+    """List the CEC database's modules that match, forgiving typos."""
     from pvsim.pv.cec import listing, search_keys
 
     query = " ".join(words)

@@ -155,7 +155,7 @@ class BoardTable(Table):
     def _known_chip(cls, name: str) -> str:
         plain = re.sub(r"[ _]+", "-", name.strip().lower()).removeprefix("arduino-")
         if plain not in CHIPS:
-            # A similar name with other digits, such as esp8266, is another chip and no slip.
+            # A similar name with other digits, such as esp8266, is another chip and no typo.
             hint = suggest("" if re.search(r"\d", plain) else plain, CHIPS)
             raise ValueError(f"pvsim has no model of '{name}'; {hint}")
         return CHIPS[plain].name

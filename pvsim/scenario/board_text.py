@@ -56,7 +56,7 @@ def check_board(tables: ScenarioTables, system: System) -> None:
 
 
 def _check_scale(place: _Place, system: System) -> None:
-    """Refuse what can only be a slip. A signal that is merely too large is told of when read."""
+    """Refuse what can only be an error. A signal that is merely too large is told of when read."""
     wiring, (slope, offset) = place.wiring, place.wiring.line
     is_current = (wiring.signal or "").startswith("i_")
     if is_current and wiring.gain and not wiring.shunt:

@@ -11,7 +11,7 @@ from pvsim.pv.array import Array
 from pvsim.pv.curve import Curve, iv_curve
 from pvsim.scenario.assembly import build_circuit
 from pvsim.scenario.board_text import check_board
-from pvsim.scenario.control_slips import control_slips
+from pvsim.scenario.control_notices import control_notices
 from pvsim.scenario.controller_table import check_rates
 from pvsim.scenario.converter_table import build_converter
 from pvsim.scenario.dim_light import warn_of_dim_light
@@ -99,7 +99,7 @@ def build_system(tables: ScenarioTables) -> System:
         tables.power_stage, scheduled_load(tables), rated, tables.array_ports, bool(tables.imported)
     )
     check_rates(tables.controller, converter.switching_frequency, duration)
-    for message in control_slips(tables, rated):
+    for message in control_notices(tables, rated):
         warn(message)
     periods = duration * converter.switching_frequency
     if converter.model == "switched" and periods > _MOST_PERIODS:

@@ -18,7 +18,7 @@ from pvsim.errors import InputError, blame, noted
 from pvsim.pv.module import STC_TEMPERATURE
 from pvsim.scenario.array_table import drop_former_size
 from pvsim.scenario.build import build_system
-from pvsim.scenario.control_slips import control_slips
+from pvsim.scenario.control_notices import control_notices
 from pvsim.scenario.controller_files import controller_file
 from pvsim.scenario.controller_table import CHARGER, ControllerTable, as_inner, changed_tracker
 from pvsim.scenario.converter_table import resolved_converter
@@ -135,7 +135,7 @@ class Scenario:
         if self._origin:
             changed._origin = self._origin._replace(later=(*self._origin.later, keys))
         if "system" in vars(self) and all(map(self._leaves_the_circuit, changes)):
-            before, after = (control_slips(s.tables, self.system.rated) for s in (self, changed))
+            before, after = (control_notices(s.tables, self.system.rated) for s in (self, changed))
             if before == after:  # or else building it anew gives the right warnings
                 changed.system, changed.notices = self.system, self.notices
         return changed

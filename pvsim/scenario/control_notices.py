@@ -26,13 +26,13 @@ _DUTY_STEP = 0.05  # the largest usual one
 _SLOWEST_CLIMB = 0.01  # of the rated Voc in a second; the default is 0.2
 
 
-def control_slips(tables: ScenarioTables, rated: Curve) -> list[str]:
+def control_notices(tables: ScenarioTables, rated: Curve) -> list[str]:
     """A message for each doubtful value, given the array's curve at STC."""
-    slips = [*_sensors(tables, rated), *_controller(tables.controller, rated.v_oc)]
+    notices = [*_sensors(tables, rated), *_controller(tables.controller, rated.v_oc)]
     if tracker := tables.controller.tracker_table():
         nested = _controller(tracker, rated.v_oc)
-        slips += [slip.replace("controller.", "controller.tracker.", 1) for slip in nested]
-    return slips
+        notices += [notice.replace("controller.", "controller.tracker.", 1) for notice in nested]
+    return notices
 
 
 def _sensors(tables: ScenarioTables, rated: Curve) -> Iterator[str]:
