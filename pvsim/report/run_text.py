@@ -74,7 +74,9 @@ def no_findings(result: ScoredRun) -> str:
         return "No findings: there was no light to track in the scored time."
     if efficiency >= 1 - NOTABLE:
         return f"No findings: tracking lost less than {NOTABLE:.1%} of the available energy."
-    return f"No findings: no cause stands out in the tracking loss of {percent(1 - efficiency)}."
+    line = f"No findings: no cause stands out in the tracking loss of {percent(1 - efficiency)}."
+    thinned = result.summary["sample_stride"] > 1 or result.summary["waveforms_thinned_until"]
+    return line + " Thinned samples or waveforms can hide one." * bool(thinned)
 
 
 def clamping(result: ScoredRun) -> str:

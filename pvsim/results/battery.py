@@ -21,7 +21,7 @@ _BLOCK_CHARGE, _BLOCK_FLOAT = 14.4, 13.8  # V
 _OVERVOLTAGE, _OVERVOLTAGE_WITHOUT_FLOAT = 1.05, 1.025  # of the charge voltage
 _OPEN_OVERVOLTAGE = 1.25  # likewise, with the battery taken away
 _LARGE_CURRENT = 0.5  # of that at the arrays' rated power
-_INRUSH = 2e-3  # s of the rated power; less only charges the converter's capacitors
+INRUSH = 2e-3  # s of the rated power; less only charges the converter's capacitors
 _LARGE_ENERGY, _LEAST_POWER = 0.01, 1e-3  # of what was delivered; of the rated power
 
 
@@ -99,7 +99,7 @@ class BatteryAccount:
         delivered = ledger["energy_out"].sum() + back
         much = max(_LARGE_ENERGY * delivered, _LEAST_POWER * rated_power * self.edges[-1])
         surges = peak > _LARGE_CURRENT * rated_power / battery._nominal
-        if back > _INRUSH * rated_power and (surges or back > much):
+        if back > INRUSH * rated_power and (surges or back > much):
             yield (
                 f"load: current flows from the battery back into the converter, up to "
                 f"{si(peak, 'A')} at t = {self.edges[ledger['least_current'].argmin()]:.6g} s and "

@@ -19,7 +19,7 @@ from pvsim.results.text import si
 
 Places = NDArray[np.intp]
 
-_FEWEST = 12  # samples, from which a pattern can be told
+_FEWEST, _FEWEST_AT_REST = 12, 4  # samples, from which a pattern can be told
 _PIECES, _SHORTEST_PIECE = 48, (400, 10.0)  # at most so many, of at least (samples, s)
 _VISIBLE = 0.01  # of the peak's voltage; a smaller miss or swing costs next to nothing
 _OUTLYING = 3.0  # times the usual distance from the median voltage
@@ -39,7 +39,7 @@ _ON_THE_WAY = {
         "try a shorter controller.sample_time or another step.",
     ),
     "search": (
-        "The array was away from the peak in passing, in searches or after changes.",
+        "The array was on the move away from the peak: searching, or coming back after a change.",
         "Fewer or shorter searches, or a faster approach, would save some of it.",
     ),
 }
@@ -94,21 +94,29 @@ def _causes(track: Track, places: Places, miss: Floats) -> Iterator[tuple[str, _
     inside = distance <= _OUTLYING * usual + _VISIBLE / 2
     early, _, late = (np.quantile(d, 0.75) if len(d) else 0 for d in np.array_split(distance, 3))
     sides = np.sign(miss - centre)[distance > usual / 2]
+    at_peak = track.astray[places].mean() < 0.5
     swings = (
-        np.count_nonzero(np.diff(sides)) >= _FEWEST_CROSSINGS
+        at_peak
+        and np.count_nonzero(np.diff(sides)) >= _FEWEST_CROSSINGS
         and min(early, late) >= _SUSTAINED * max(early, late)
         and np.ptp(miss[inside]) > _VISIBLE
     )
     rests = abs(centre) > _VISIBLE and usual < abs(centre) / 10
-    if len(places) < _FEWEST or not (rests or (swings and not changing)):
+    # Judged late in the piece, when a sound controller has arrived.
+    later = slice(len(places) // 2, None)
+    restless = np.quantile(distance[later], 0.75) >= max(_SUSTAINED * usual, _VISIBLE)
+    if at_peak and restless and not changing and outruns_plant(track, places[later]):
+        yield "unsettled", _Part(places[inside])
+        yield "search", _Part(places[~inside])
+        return
+    if rests and len(places) < _FEWEST_AT_REST:
+        return
+    if not (rests or (swings and not changing and len(places) >= _FEWEST)):
         inside[:] = False
     yield from _passing(track, places, ~inside & (np.abs(miss) > _VISIBLE), miss, changing)
     if not inside.any():
         return
     places, miss = places[inside], miss[inside]
-    if swings and outruns_plant(track, places):
-        yield "unsettled", _Part(places)
-        return
     # Near a peak the loss goes with the square of the miss, whose mean is bias² + variance.
     swinging = float(miss.var() / (miss**2).mean()) if swings else 0.0
     if abs(centre) <= max(_VISIBLE, usual):  # the swing spans the peak

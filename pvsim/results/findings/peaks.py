@@ -9,7 +9,8 @@ from pvsim.engines.system import SAME_INSTANT
 from pvsim.pv.curve import Curve, iv_curve
 from pvsim.pv.module import Floats
 from pvsim.results.findings.finding import Finding
-from pvsim.results.findings.track import Track, runs_of
+from pvsim.results.findings.track import Track
+from pvsim.results.limiting import Flags
 from pvsim.results.text import si
 
 _MOST_CURVES = 96
@@ -30,18 +31,20 @@ def local_peak(track: Track) -> Iterator[Finding]:
     lower = track.open & (heights < 1)
     near = track.p >= _NEAR_TOP * heights * track.p_gmpp
     stuck = np.zeros(len(lower), bool)
-    for stay in runs_of(lower):
+    jumps = np.abs(np.diff(track.v_peak, prepend=0.0)) > _AT_REST * track.v_peak
+    for stay in _stays(lower, jumps):
         if stay.stop - stay.start >= _SHORTEST_STAY and near[stay].mean() > 0.5:
             _, early, _, late = map(np.median, np.array_split(track.v[stay], 4))
             rests = abs(late - early) < _AT_REST * late
             stuck[stay] = rests or track.seconds[stay].sum() > _LONG_STAY
+    track.astray = lower & ~stuck
     track.v_peak[~stuck] = track.v_gmpp[~stuck]
     gaps = np.minimum((1 - heights) * track.available, track.loss) * stuck
     energy = track.claim(stuck, gaps)
     track.open &= steady | ~stuck  # the lower peak is known too roughly to judge what is left
     if not energy:
         return
-    stay = max(runs_of(stuck), key=lambda stay: gaps[stay].sum())
+    stay = max(_stays(stuck, jumps), key=lambda stay: gaps[stay].sum())
     total = gaps[stay].cumsum()
     n = stay.start + int(np.searchsorted(total, total[-1] / 2))
     yield Finding(
@@ -56,7 +59,13 @@ def local_peak(track: Track) -> Iterator[Finding]:
     )
 
 
-def _peak_heights(track: Track) -> tuple[Floats, Floats]:
+def _stays(flags: Flags, jumps: Flags) -> list[slice]:
+    """Each unbroken stretch of true flags; a new one starts wherever the peak jumps."""
+    cuts = np.flatnonzero(np.diff(flags, prepend=False) | jumps).tolist()
+    return [slice(low, high) for low, high in pairwise([*cuts, len(flags)]) if flags[low]]
+
+
+def _peak_heights(track: Track) -> tuple[Floats, Flags]:
     """For each sample: its peak's share of the maximum, and whether its span's light is steady.
 
     This also sets the track's `v_peak`, and closes the samples whose peak cannot be told.

@@ -10,6 +10,7 @@ import numpy as np
 from pvsim import waveforms
 from pvsim.pv.curve import current_at
 from pvsim.pv.device_kernel import LIGHT, SERIES, SHUNT
+from pvsim.results.battery import INRUSH
 from pvsim.results.columns import column_of
 from pvsim.results.findings.finding import Finding
 from pvsim.results.findings.track import Track
@@ -33,7 +34,7 @@ def full_battery(run: ScoredRun) -> Iterator[Finding]:
     seconds = np.diff(account.edges.clip(run._unscored[0])) * run._limited
     absent = seconds[~account.connected].sum() > seconds.sum() / 2
     if not absent and account.limits and not account.battery.charge_limits():
-        highest = account.ledger["highest_voltage"].max()
+        highest = account.mean("volt_seconds")[run._limited].max()
         if highest < _REACHED * account.limits.charge_voltage:
             return  # a limit that is only assumed, and never met, is too weak an excuse
     state = "was disconnected" if absent else "was full, or at its voltage or current limit,"
@@ -51,6 +52,8 @@ def reverse_current(track: Track) -> Iterator[Finding]:
     """The loss while the load feeds the array, with what the array could have given meanwhile."""
     least = _LEAST_REVERSE * track.system.rated_power
     fed = (track.p < -least) & (track.column("v_out") * track.column("i_out") < -least)
+    if -(track.p * track.seconds)[fed].sum() < INRUSH * track.system.rated_power:
+        return
     track.open &= ~fed
     if energy := track.claim(fed):
         peak = (track.p[fed] / track.v[fed]).min()

@@ -7,6 +7,7 @@ from pvsim import waveforms
 from pvsim.results.findings.track import Track
 
 _FEWEST_STEPS, _MOST_STEPS = 8, 64  # that are looked at
+_FEWEST_TURNS = 3
 _EQUAL_STEPS = 0.7  # the usual step over a large one; a linear loop's moves are of all sizes
 _WIDE = 3.5  # steps; perturb-and-observe on a settled plant spans two or three
 _STILL_MOVING = 0.15  # of the voltage's range between two steps, in the last quarter of that time
@@ -23,6 +24,8 @@ def outruns_plant(track: Track, places: NDArray[np.intp]) -> bool:
     moves = np.flatnonzero(sizes > 1e-9)
     if len(moves) < _FEWEST_STEPS or np.isnan(command).any():
         return False
+    if np.count_nonzero(np.diff(np.sign(np.diff(command)[moves]))) < _FEWEST_TURNS:
+        return False  # on its way, however fast
     step, large = np.quantile(sizes[moves], [0.5, 0.9])
     if step < _EQUAL_STEPS * large or np.ptp(np.quantile(command, [0.02, 0.98])) < _WIDE * step:
         return False

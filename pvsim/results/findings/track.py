@@ -34,6 +34,7 @@ class Track:
         )
         self.available = self.p_gmpp * self.seconds  # J
         self.v_peak = self.v_gmpp.copy()  # of the peak that the array is on
+        self.astray = np.zeros(len(self.time), bool)  # on a lower peak's slope, without staying
         self.open = self.p_gmpp > _DARK * self.system.rated_power  # may still get a cause
 
         names, rows = [*waveforms.COLUMNS, *run._probes], run._recording.rows
@@ -72,9 +73,3 @@ class Track:
             whole = smooth & (self.starts >= time[0])
             loss = np.where(whole, (p_gmpp_before + self.p_gmpp) / 2 * self.seconds - energy, loss)
         return loss.clip(0)
-
-
-def runs_of(flags: Flags) -> list[slice]:
-    """Each unbroken stretch of true flags."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
-    return [slice(*ends) for ends in zip(edges[::2], edges[1::2], strict=True)]
