@@ -93,12 +93,15 @@ def _print_findings(result: "Result") -> None:
     if not result.findings:
         print(no_findings(result), end="\n\n")
         return
-    print("Findings")
+    warnings = result.summary["warnings"]
+    print("Findings, with their shares of the available energy")
     for finding, (title, cost, text) in zip(result._findings, finding_rows(result), strict=True):
         if finding.kind == "out_of_reach" and result._shortfall and result._shortfall.warning:
             text = "The warning above says what to change."
         elif finding.kind == "full_battery":
             text = finding.advice
+        elif finding.kind == "reverse_current" and any("back into" in w for w in warnings):
+            text = finding.evidence
         print(f"  {title}: {cost}" if cost else f"  {title}")
         print(textwrap.indent(textwrap.fill(text, _WIDTH - 4, break_on_hyphens=False), "    "))
     print()
