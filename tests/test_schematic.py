@@ -59,7 +59,9 @@ def read_back(system):
     nets = {
         p: "0" if "0" in net else min(net) for net in nx.connected_components(wires) for p in net
     }
-    return [(kind, nets[a], nets[b], text[1] * (kind in VALUED)) for kind, a, b, text in found]
+    return [
+        (kind, nets[a], nets[b], text[1] if kind in VALUED else "") for kind, a, b, text in found
+    ]
 
 
 def simulated(system):

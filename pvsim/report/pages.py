@@ -180,10 +180,14 @@ def _scores(result: ScoredRun) -> Iterator[tuple[str, str, str]]:
 
 
 def _warnings(result: ScoredRun) -> Iterator[str]:
-    yield from result.summary["warnings"]
+    kinds = {finding["kind"] for finding in result.findings}
+    repeated = result._shortfall and "out_of_reach" in kinds and result._shortfall.warning
+    yield from (warning for warning in result.summary["warnings"] if warning != repeated)
     if clamped := clamping(result):
         yield clamped
-    if reason := backflow([result.summary["tracking_efficiency"]]):
+    if "reverse_current" not in kinds and (
+        reason := backflow([result.summary["tracking_efficiency"]])
+    ):
         yield reason
 
 

@@ -38,6 +38,7 @@ _KINDS = {
     CurrentSource: "current source",
     PowerSink: "constant power",
     ArrayPort: "array",
+    AveragedCell: "averaged switch",
     Drive: "PWM",
 }
 
@@ -85,7 +86,9 @@ def parts_table(system: System) -> pd.DataFrame:
                 (_name(element.name), "coupling", "", f"{coils}, k = {element.coefficient:g}")
             )
         elif isinstance(element, Foreign):
-            rows.append((_name(element.name), element.what, _nodes(*element.nodes), ""))
+            rows.append(
+                (_name(element.name), "SPICE element", _nodes(*element.nodes), element.what)
+            )
         else:
             part = _part(element)
             rows.append(
@@ -134,6 +137,9 @@ def _values(element: Branch) -> Iterator[str]:
             yield from [si(element.drop, "V")] * bool(element.drop)
             yield from ["body diode"] * bool(element.body_diode)
             yield from ["one way"] * element.blocks_reverse
+        case VoltageSource() | CurrentSource():
+            unit = "V" if isinstance(element, VoltageSource) else "A"
+            yield "controlled" if element.value.terms else si(element.value.constant, unit)
         case Drive():
             yield f"{'inverted ' * element.inverted}{element.role} of channel {element.channel}"
 
@@ -217,7 +223,7 @@ def _load(system: System) -> Iterator[Part]:
             key, unit = ("current", "A") if element.name == "iconsumer" else ("power", "W")
             drawn = (si(getattr(load, key), unit), *["at the start"] * bool(load.steps))
             yield replace(_part(element), name="Consumer", values=drawn)
-    if not load.voltage:
+    if not load.voltage and load.type != "battery":
         yield Part("Load", "resistor", plus, minus, (*ohms, *notes))
         return
     if load.resistance:

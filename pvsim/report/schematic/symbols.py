@@ -150,16 +150,13 @@ class _Sheet:
         self.drawing.add(symbol)
         x, y, lines = (plus[0] + minus[0]) / 2, (plus[1] + minus[1]) / 2, _lines(part)
         bottom = y - _LINE * (len(lines) - 1) / 2 if upright else y + _BESIDE + _LINE / 2
+        style: dict[str, Any] = {"halign": "left" if upright else "center", "valign": "center"}
         for row, line in enumerate(lines):
             at = x + (_BESIDE + 0.1) * upright, bottom + _LINE * (len(lines) - 1 - row)
-            style: dict[str, Any] = {
-                "halign": "left" if upright else "center",
-                "valign": "center",
-                "ofst": 0,
-            }
             colour = "#1f6fb2" if row == 0 else _INK
             plain = line.replace("$", "＄")  # schemdraw reads what lies between two as mathematics
-            self.drawing.add(elements.Label().at(at).theta(0).label(plain, color=colour, **style))
+            text = elements.Label().at(at).theta(0)
+            self.drawing.add(text.label(plain, ofst=0, color=colour, **style))
 
     def _wire(self, *points: Point) -> None:
         for start, end in pairwise(points):
