@@ -14,7 +14,7 @@ import pytest
 
 import pvsim
 from helpers import scenario
-from pvsim.errors import SimulationError
+from pvsim.errors import PvsimWarning, SimulationError
 from pvsim.report.pages import run_page, study_page
 from pvsim.report.series import extremes
 from pvsim.results.text import backflow, percent, short_names, wall_time
@@ -279,6 +279,14 @@ def test_the_page_and_the_plot_show_the_currents_and_the_output_voltage(browser)
         axes["v_out"].lines[0].get_ydata()[-1],
     ]
     assert drawn == pytest.approx(shown, rel=1e-5)
+
+
+def test_a_finding_is_not_repeated_as_a_warning():
+    with pytest.warns(PvsimWarning):
+        result = pvsim.simulate(scenario(load={"type": "bus", "voltage": 30}), engine="analytic")
+    assert result.findings[0]["kind"] == "out_of_reach"
+    page = run_page(result).partition("<h2>Settings")[0]
+    assert page.count(html.escape(result._shortfall.cause[3:])) == 1
 
 
 def test_a_page_of_noise_stays_small_enough_to_mail():

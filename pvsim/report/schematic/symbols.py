@@ -34,7 +34,7 @@ _SYMBOLS: dict[str, tuple[Callable[[], Any], bool]] = {
 }
 _FLIPPED = ("inductor", "switch", "mosfet", "one-way mosfet", "p-mosfet")
 _HEIGHT, _SPAN, _LINE, _LETTER = 4.2, 2.2, 0.42, 0.2  # a shunt, a series part, text; drawing units
-_GATE, _BESIDE = 1.3, 0.6  # the room for a MOSFET's gate, and between a part and its label
+_GATE, _BESIDE = 0.9, 0.6  # the room for a MOSFET's gate, and between a part and its label
 _MOST_PARTS, _FONT_SIZE, _INK = 60, 12, "#222b35"
 
 
@@ -77,7 +77,7 @@ class _Sheet:
     def __init__(self, circuit: Ladder) -> None:
         self.drawing = schemdraw.Drawing(canvas="svg", show=False)
         self.drawing.config(
-            fontsize=_FONT_SIZE, font="sans-serif", color=_INK, lw=1.4, bgcolor="white", margin=0.3
+            fontsize=_FONT_SIZE, font="sans-serif", color=_INK, lw=1.4, bgcolor="white", margin=0.7
         )
         self._ends: Counter[Point] = Counter()
         self._rail: list[float] = []
@@ -117,7 +117,7 @@ class _Sheet:
         """Draw them side by side from a point, and return where the next series part starts."""
         taps = [x]
         for place, chain in enumerate(chains):
-            x += (_GATE if _has_gate(chain) else 0.3) * (place > 0)
+            x += _GATE if _has_gate(chain) else 0.3 * (place > 0)
             foot = (x, y - _HEIGHT)
             self._chain(chain, (x, y), foot)
             if y == _HEIGHT:
