@@ -269,6 +269,28 @@ def test_neighbours_keep_apart_in_threads_and_from_the_scripts_own(tmp_path, mon
         assert sys.modules.pop("params") is own
 
 
+@pytest.mark.parametrize("top", ["from deep import D", "from deep import D; assert D == 0.8"])
+def test_an_added_folders_neighbours_hide_the_scripts_own(tmp_path, monkeypatch, top):
+    added = "import sys; sys.path.append(__file__[:-4] + 'bare')"
+    file = twin_folders(tmp_path, f"{added}; {top}", "return D")[1]
+    monkeypatch.syspath_prepend(tmp_path / "a/bare")
+    own = __import__("deep")
+    try:
+        assert set(fast(scenario(), file).samples["duty"]) == {0.8}
+    finally:
+        assert sys.modules.pop("deep") is own
+
+
+def test_neighbours_named_like_a_library_are_for_the_controller_alone(write, monkeypatch):
+    for name in ("colorsys", "webbrowser", "shlex"):  # the second imports the third
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    write("colorsys.py", "D = 0.4")
+    write("shlex.py", "raise ImportError('pipes of the plant')")
+    text = "import colorsys, webbrowser\nclass C:\n  def step(self, m): return colorsys.D"
+    assert set(fast(scenario(), write("c.py", text)).samples["duty"]) == {0.4}
+    assert hasattr(__import__("colorsys"), "rgb_to_hsv")
+
+
 def test_a_controller_file_is_found_beside_the_scenario_or_else_from_here(tmp_path, monkeypatch):
     twin_folders(tmp_path, "import params", "return params.D")
     monkeypatch.chdir(tmp_path / "a")

@@ -41,8 +41,8 @@ def make_controller(
 
     `neighbours` receives the modules that its file imports from beside it.
     """
-    table = scenario.tables.controller
-    with blame(scenario.label), neighbours or Neighbours() as neighbours:
+    table, neighbours = scenario.tables.controller, neighbours or Neighbours()
+    with blame(scenario.label):
         if sources := scenario.firmware():
             return Firmware(sources, scenario)
         with blame("controller.name"):
@@ -52,7 +52,7 @@ def make_controller(
             with as_inner("tracker"):
                 tracker = make_controller(scenario.tracker, neighbours)
             return charging.with_tracker(instantiate(factory, scenario), tracker, scenario)
-        controller = instantiate(factory, scenario)
+        controller = neighbours.call(instantiate, factory, scenario)
         if isinstance(controller, pvsim_controllers.PI):
             _check_pi(controller, scenario, is_inner)
         return controller
@@ -236,8 +236,7 @@ def find_controller(
     try:
         if kind is PYTHON:
             vet_file(folder / source, source, attribute)
-            with neighbours or Neighbours() as neighbours:
-                module = neighbours.run_file(folder / source)
+            module = (neighbours or Neighbours()).run_file(folder / source)
         else:
             vet_module(source, attribute)
             module = importlib.import_module(source)

@@ -8,7 +8,6 @@ from pvsim.engines.system import SAME_INSTANT, Duties
 from pvsim.loop.compiled_loop import CompiledLoop
 from pvsim.loop.firmware.controller import Firmware
 from pvsim.loop.firmware_loop import with_changes
-from pvsim.loop.neighbours import Neighbours
 from pvsim.loop.pwm import REFUSALS, AnswerError, Pwm, is_sequence, refusal
 from pvsim.loop.sampler import Sampler, State
 from pvsim.loop.samples import SampleTable, SignalLog
@@ -29,12 +28,11 @@ class InnerLoop:
         pwm: Pwm,
         table: SampleTable,
         advance: Advance,
-        neighbours: Neighbours,
     ) -> None:
         self.task = task
         self.compiled: CompiledLoop | None = None
         self._sampler, self._pwm, self._table = sampler, pwm, table
-        self._advance, self._neighbours = advance, neighbours
+        self._advance = advance
         self._reference: Any = None
         self.asked, self._columns = SignalLog(table, holding=True), dict[str, float]()
         self._time, self._state = 0.0, sampler.state
@@ -68,14 +66,13 @@ class InnerLoop:
     def advance(self, _: Duties, until: float) -> State:
         """Like an engine's, with the duties that the loop sets on the way."""
         sampler = self._sampler
-        with self._neighbours:
-            while self._time < until - SAME_INSTANT:
-                if self.control() and self.compiled:
-                    self.compiled.run(until, self._reference)
-                reached = sampler.due <= until + SAME_INSTANT
-                self._time = sampler.due if reached else until
-                self._state = self._advance(self._pwm.held, self._time)
-                self._unanswered = sampler.sense(self._state) if reached else None
+        while self._time < until - SAME_INSTANT:
+            if self.control() and self.compiled:
+                self.compiled.run(until, self._reference)
+            reached = sampler.due <= until + SAME_INSTANT
+            self._time = sampler.due if reached else until
+            self._state = self._advance(self._pwm.held, self._time)
+            self._unanswered = sampler.sense(self._state) if reached else None
         return self._state
 
     def control(self) -> bool:

@@ -1,168 +1,160 @@
 """Running a controller's file, with the modules beside it kept to its own run.
 
-Python has one `sys.modules`, so two folders' `params.py` would be one module. Here a controller's
-code gets an `__import__` of its own, which puts that run's modules in place before it looks.
+Python has one `sys.modules`, so two folders' `params.py` would be one module. A run's modules are
+therefore in it only during a call of its controller, and such calls take turns.
 """
 
-import builtins
+import inspect
+import os
 import sys
 import sysconfig
 import threading
-from collections.abc import Mapping, Sequence
-from contextvars import ContextVar, Token
+from collections.abc import Callable, Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import ModuleType
-from typing import Any, Self
+from types import CodeType, ModuleType
+from typing import Any, TypeVar
 
 from pvsim.textfile import read_text
 
-_LOADING, _IMPORTING = threading.RLock(), threading.RLock()
-_running: ContextVar["Neighbours | None"] = ContextVar("neighbours", default=None)
-_lent: dict[str, ModuleType] = {}  # the entries of sys.modules that belong to some run
-_displaced: dict[str, ModuleType] = {}  # the calling script's modules of the same names
+T = TypeVar("T")
+
+_turns: "dict[int, threading.RLock]" = {}  # by process: a fork may inherit a held lock
+_current: "Neighbours | None" = None
 
 
 class Neighbours:
-    """One run's own modules. Inside a `with` block, `importlib` and `pickle` find them too."""
+    """One run's own modules."""
 
     def __init__(self) -> None:
-        self.modules: dict[str, ModuleType] = {}
-        self.builtins = vars(builtins) | {"__import__": self._import}
         self._folders: list[str] = []
         self._path_before: list[str] | None = None  # sys.path, while the file is being run
-        self._is_own: dict[str, bool] = {}  # for each name in an import statement
-        self._tokens: list[Token[Neighbours | None]] = []
+        self._names: set[str] = set()  # in sys.modules, which mean this run's during a call
+        self._aside: dict[str, ModuleType] = {}  # its modules, or during a call those they hide
 
-    def __enter__(self) -> Self:
-        self._tokens.append(_running.set(self))
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        _running.reset(self._tokens.pop())
-        if self.modules:
-            with _IMPORTING:
-                _withdraw()
+    def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Call it with this run's modules in place."""
+        if not self._folders:
+            return function(*arguments)
+        with _turn():
+            outer = _current  # a controller may itself simulate
+            try:
+                _switch(self)
+                return function(*arguments)
+            finally:
+                _switch(outer)
 
     def run_file(self, path: Path) -> ModuleType:
         """Run the file afresh, so that edits count and no module-level state outlives a run."""
         code = compile(read_text(path), str(path), "exec", dont_inherit=True)
         module = ModuleType(f"pvsim_user_{path.stem}")
-        vars(module).update(__file__=str(path), __builtins__=self.builtins)
-        self._folders = [str(path.parent)]
-        with _LOADING:
+        module.__file__ = str(path)
+        self._folders.insert(0, str(path.parent))
+        with _turn():
             if _Finder not in sys.meta_path:
                 sys.meta_path.insert(sys.meta_path.index(PathFinder), _Finder)
-            sys.modules[module.__name__] = module  # dataclasses look their module up
-            self._path_before = list(sys.path)
+            self._names |= self._clashes()
             try:
-                exec(code, vars(module))
-            finally:
-                added, self._path_before = self._added_folders(), None
-                self._folders[:0] = added
-                sys.path[:] = [entry for entry in sys.path if entry not in added]
+                self.call(self._execute, code, module)
+            except Exception:
+                if not self._clashes():
+                    raise
+            # In a folder that the file added, it may have got the script's module for its own.
+            if clashes := self._clashes():
+                self._names, self._aside = self._names | clashes, {}
+                self.call(self._execute, code, module)
         return module
 
     def find(self, name: str, path: Sequence[str] | None) -> ModuleSpec | None:
         """The module of that name, if it is this run's."""
-        top = name.partition(".")[0]
         if path is not None:
-            return PathFinder.find_spec(name, path) if top in self.modules else None
-        spec = PathFinder.find_spec(name, [*self._added_folders(), *self._folders])
-        if spec is None or (spec.origin and self._is_own.get(name)):
-            return spec
-        # Neither a library's own import nor a mere folder may be taken from what is installed.
-        usual = PathFinder.find_spec(name)
-        return spec if usual is None or not is_installed(usual) else None
+            own = name.partition(".")[0] in self._names
+            spec = PathFinder.find_spec(name, path) if own else None
+        elif spec := PathFinder.find_spec(name, [*self._added_folders(), *self._folders]):
+            # Neither a library's own import nor a mere folder may be taken from what is installed.
+            usual = PathFinder.find_spec(name)
+            if usual and is_installed(usual) and not (spec.origin and _importer() in self._names):
+                return None
+        if spec is None:
+            return None
+        if spec.origin is None:  # a folder without __init__.py, which would follow sys.path
+            spec.submodule_search_locations = list(spec.submodule_search_locations or ())
+        elif isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _FromSource(name, spec.origin)
+        else:
+            return spec  # a compiled extension can be loaded only once
+        self._names.add(name)
+        return spec
+
+    def _execute(self, code: CodeType, module: ModuleType) -> None:
+        self._names.add(module.__name__)
+        sys.modules[module.__name__] = module  # dataclasses look their module up
+        self._path_before = list(sys.path)
+        try:
+            exec(code, vars(module))
+        finally:
+            added, self._path_before = self._added_folders(), None
+            self._folders[:0] = added
+            sys.path[:] = [entry for entry in sys.path if entry not in added]
 
     def _added_folders(self) -> list[str]:
         """What the file has put on `sys.path`, which is as much its own as its folder."""
         before = sys.path if self._path_before is None else self._path_before
         return [entry for entry in sys.path if entry not in before and not in_library(entry)]
 
-    def _import(
-        self,
-        name: str,
-        globals: Mapping[str, Any] | None = None,
-        locals: Mapping[str, Any] | None = None,
-        fromlist: Sequence[str] = (),
-        level: int = 0,
-    ) -> ModuleType:
-        top = (str((globals or {}).get("__package__")) if level else name).partition(".")[0]
-        if not (self._claims(top) or top in _lent):
-            return builtins.__import__(name, globals, locals, fromlist, level)
-        with _IMPORTING:
-            if top not in self.modules or sys.modules.get(top) is not self.modules[top]:
-                _withdraw()
-                for key in list(sys.modules):
-                    if self._is_own.get(key.partition(".")[0]):
-                        _displaced[key] = sys.modules.pop(key)
-                sys.modules.update(self.modules)
-                _lent.update(self.modules)
-            token = _running.set(self)
-            try:
-                return builtins.__import__(name, globals, locals, fromlist, level)
-            finally:
-                _running.reset(token)
+    def _clashes(self) -> set[str]:
+        """The calling script's modules that have the names of other files in this run's folders.
 
-    def _claims(self, top: str) -> bool:
-        """Whether an import statement with that name means a module of this run."""
-        if top not in self._is_own:
-            spec = PathFinder.find_spec(top, [*self._added_folders(), *self._folders])
-            loaded = _displaced.get(top) if top in _lent else sys.modules.get(top)
-            if spec is None and loaded is None:
-                return False  # its folder may yet be added
-            # A loaded library stays, and so does the same file, whose values a script may have set.
-            other = getattr(loaded, "__spec__", None)
-            stays = loaded is not None and (
-                other is None or is_installed(other) or _places(other) == _places(spec)
-            )
-            self._is_own[top] = spec is not None and not stays and not top.startswith("pvsim")
-        return self._is_own[top]
+        A loaded library stays, and so does the same file, whose values the script may have set.
+        """
+        files = [file for folder in self._folders for file in Path(str(folder)).glob("*")]
+        tops = set()
+        for name in {file.name.partition(".")[0] for file in files} - self._names:
+            loaded = getattr(sys.modules.get(name), "__spec__", None)
+            if loaded and not is_installed(loaded) and not name.startswith("pvsim"):
+                own = PathFinder.find_spec(name, self._folders)
+                tops |= {name} if own and _places(own) != _places(loaded) else set()
+        return {name for name in list(sys.modules) if name.partition(".")[0] in tops}
+
+    def _swap(self) -> None:
+        taken = {name: sys.modules.pop(name) for name in self._names if name in sys.modules}
+        sys.modules.update(self._aside)
+        self._aside = taken
+
+
+def _turn() -> "threading.RLock":
+    return _turns.get(os.getpid()) or _turns.setdefault(os.getpid(), threading.RLock())
+
+
+def _switch(run: Neighbours | None) -> None:
+    global _current
+    for each in (_current, run):
+        if each:
+            each._swap()
+    _current = run
+
+
+def _importer() -> str:
+    """The name of the module whose import is being served."""
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith((__name__, "importlib")):
+        frame = frame.f_back
+    return frame.f_globals.get("__name__", "") if frame else ""
 
 
 class _Finder:
-    """Finds the modules of the run in this thread. It takes no lock, as Python holds its own."""
-
     @staticmethod
     def find_spec(
         name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        owner = _running.get()
-        if owner is None or (spec := owner.find(name, path)) is None:
-            return None
-        if spec.origin is None:  # a folder without __init__.py, which would follow sys.path
-            spec.submodule_search_locations = list(spec.submodule_search_locations or ())
-        elif not isinstance(spec.loader, SourceFileLoader):
-            return spec  # a compiled extension can be loaded only once
-        spec.loader = _Loader(spec, owner)
-        return spec
+        return run.find(name, path) if (run := _current) else None
 
 
-class _Loader(SourceFileLoader):
-    def __init__(self, spec: ModuleSpec, owner: Neighbours) -> None:
-        super().__init__(spec.name, spec.origin or _places(spec)[0])
-        self._owner, self._has_code = owner, spec.origin is not None
+class _FromSource(SourceFileLoader):
+    """Not from __pycache__, which misses an edit in the same second."""
 
-    def exec_module(self, module: ModuleType) -> None:
-        vars(module)["__builtins__"] = self._owner.builtins
-        self._owner.modules[self.name] = _lent[self.name] = module
-        try:
-            if self._has_code:  # not from __pycache__, which misses an edit in the same second
-                exec(self.source_to_code(self.get_data(self.path), self.path), vars(module))
-        except BaseException:
-            del self._owner.modules[self.name]
-            raise
-
-
-def _withdraw() -> None:
-    """Leave `sys.modules` as it would be without any run."""
-    while _lent:
-        name, module = _lent.popitem()
-        if sys.modules.get(name) is module:
-            del sys.modules[name]
-    sys.modules.update(_displaced)
-    _displaced.clear()
+    def get_code(self, fullname: str) -> CodeType:
+        return self.source_to_code(self.get_data(self.path), self.path)
 
 
 def _places(spec: ModuleSpec | None) -> list[str]:

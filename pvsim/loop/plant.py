@@ -241,18 +241,19 @@ class Plant:
         self._compiled: CompiledLoop | None = None
         self._inner: InnerLoop | None = None
         if inner is not None:
-            task = Task(inner, "inner loop", SignalLog(self._table, holding=False), self._findings)
+            log = SignalLog(self._table, holding=False)
+            task = Task(inner, "inner loop", log, self._findings, neighbours)
             if isinstance(inner, Firmware):
                 inner.light_sensors = 0  # they are the tracker's
             closing.callback(task.close)
-            with neighbours, as_inner():
+            with as_inner():
                 task.reset(self.ratings, fastest, [seed, sensors.INNER_STREAM])
             if isinstance(inner, Firmware) and not inner.registers.is_extended:
                 self._findings.add(
                     "controller.inner.name: a library of ABI 1 is given no reference, so the "
                     "controller above it can only switch it OFF"
                 )
-            self._inner = InnerLoop(task, fast, self._pwm, self._table, self._advance, neighbours)
+            self._inner = InnerLoop(task, fast, self._pwm, self._table, self._advance)
             self._inner.compiled = self._compiled_loop(task, fast, self._inner.set)
             self._set, self._record = self._inner.follow, self._inner.record
             self._advance = self._inner.advance
@@ -264,10 +265,10 @@ class Plant:
             hook = FirmwareHook(*parts, follow) if sampler.last >= FEWEST_TO_COMPILE else None
         return compiled_loop(hook, task.role, self._engine, self._system, sampler, self._findings)
 
-    def _attach(self, controller: Controller) -> Task:
+    def _attach(self, controller: Controller, neighbours: Neighbours) -> Task:
         """The task of a controller that is going to answer every measurement."""
         log = SignalLog(self._table, self._inner is not None)
-        task = Task(controller, "controller", log, self._findings)
+        task = Task(controller, "controller", log, self._findings, neighbours)
         if isinstance(controller, Firmware):
             self._advance = with_changes(self._advance, controller, self._pwm, self._follow)
         if task.wants_compiling and self._weather:

@@ -61,7 +61,7 @@ def simulate(
         scenario = scenario.replace({"sensors.irradiance_sensors": wanted})
 
     plant = Plant(scenario, engine, inner=inner)
-    with plant, neighbours, closing(plant._attach(controller)) as task:
+    with plant, closing(plant._attach(controller, neighbours)) as task:
         warn_if_slow(plant._engine_name, scenario.system)
         started = time.perf_counter()
         try:

@@ -8,6 +8,7 @@ from pvsim.errors import InputError, SimulationError
 from pvsim.loop.charging import innermost
 from pvsim.loop.controllers import describe
 from pvsim.loop.firmware.controller import Firmware
+from pvsim.loop.neighbours import Neighbours
 from pvsim.loop.samples import SignalLog
 from pvsim.loop.solvers import Findings
 from pvsim_controllers import Controller, Measurement, Ratings
@@ -24,9 +25,15 @@ class Task:
     """`role` is what messages call it: "controller" or "inner loop"."""
 
     def __init__(
-        self, controller: Controller, role: str, log: SignalLog, findings: Findings
+        self,
+        controller: Controller,
+        role: str,
+        log: SignalLog,
+        findings: Findings,
+        neighbours: Neighbours,
     ) -> None:
         self.controller, self.role, self.log = controller, role, log
+        self._call = neighbours.call
         self.wants_compiling = getattr(controller, "compiled", False) is True
         log.drops_empty = self.wants_compiling
         self._firmware = tracker if isinstance(tracker := innermost(controller), Firmware) else None
@@ -42,16 +49,14 @@ class Task:
         """Start a run."""
         if reset := getattr(self.controller, "reset", None):
             try:
-                reset(ratings, sample_time, np.random.default_rng(seed))
+                self._call(reset, ratings, sample_time, np.random.default_rng(seed))
             except (Exception, SystemExit) as error:
                 self._fail(f"{self.role}'s reset(ratings, sample_time, rng)", error, 0.0)
 
     def answer(self, m: Measurement) -> Command:
         """The controller's answer to a measurement."""
         try:
-            command = self.controller.step(m)
-            if (signals := getattr(self.controller, "signals", None)) or self.log.columns:
-                self.log.add(signals or {})
+            command = self._call(self._step, m)
         except (Exception, SystemExit) as error:
             self._fail(self.role, error, m.time)
         return command
@@ -65,6 +70,12 @@ class Task:
         """Release a firmware's process."""
         if self._firmware:
             self._firmware.close()
+
+    def _step(self, m: Measurement) -> Command:
+        command = self.controller.step(m)
+        if (signals := getattr(self.controller, "signals", None)) or self.log.columns:
+            self.log.add(signals or {})
+        return command
 
     def _fail(self, who: str, error: BaseException, time: float) -> None:
         if self._firmware and isinstance(error, InputError | SimulationError):
