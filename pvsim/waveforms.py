@@ -3,6 +3,7 @@
 from bisect import bisect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,16 @@ COLUMNS = ("time", "v_pv", "i_pv", "v_out", "i_out", "i_l", "control")
 TIME, V_PV, I_PV, V_OUT, I_OUT, I_L, CONTROL = range(len(COLUMNS))
 
 _EXTREMES_OF = (V_PV, I_PV, V_OUT, I_L)
+TAIL_PERIODS = 5  # at a switched run's end, in which every part is recorded
+
+
+@dataclass(frozen=True, eq=False)
+class PartRecording:
+    """What each of the converter's parts lost, and a switched run's last periods."""
+
+    losses: Mapping[str, float]  # J, from every time point
+    time: Floats | None = None  # s; signals are straight between these
+    known: dict[Any, Floats] = field(default_factory=dict)  # as from `circuit.branches.deduce`
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +42,7 @@ class Recording:
     gate_patterns: Mapping[frozenset[str], float] = field(default_factory=dict)
     peak_voltages: Mapping[str, float] = field(default_factory=dict)  # V blocked, by vendor part
     ledger: Mapping[str, Floats] | None = None  # of a battery: `Ledger.windows`
+    parts: PartRecording | None = None
 
 
 class WaveformStore:

@@ -11,6 +11,7 @@ import helpers
 import pvsim
 from helpers import CEC, THERMAL_VOLTAGE, pvlib_parameters, scenario
 from pvsim.report.pages import run_page
+from pvsim.results.part_losses import ARRAY_LOSSES
 from test_several_arrays import OTHER, STEP, AtBothMaxima, two_arrays
 
 pvlib_maximum = cache(helpers.pvlib_maximum)
@@ -57,7 +58,9 @@ def assert_split(summary, unshaded, cells, modules, available):
     assert losses["lost_light"] == pytest.approx(unshaded - cells, **close)
     assert losses["mismatch"] == pytest.approx(cells - available, **close)
     assert summary["energy_module_level"] == pytest.approx(modules, **close)
-    assert summary["energy"] + sum(losses.values()) == pytest.approx(summary["energy_unshaded"])
+    assert summary["energy"] + sum(losses[cause] for cause in ARRAY_LOSSES) == pytest.approx(
+        summary["energy_unshaded"]
+    )
 
 
 def summary_of(case):

@@ -18,6 +18,7 @@ def print_summary(result: "Result") -> None:
     from pvsim.report.battery_text import SETTLING_NOTE, battery_rows, efficiency_rows, is_limited
     from pvsim.report.converter_text import converter_rows
     from pvsim.report.loss_text import has_shade_or_mismatch, loss_rows, optimiser_text
+    from pvsim.report.part_text import part_loss_rows, ripple_caption, stress_rows
     from pvsim.report.run_text import array_texts, clamping, load_text, settling_rows, span_text
 
     summary, system, scale = result.summary, result.scenario.system, result._timescale
@@ -62,6 +63,12 @@ def print_summary(result: "Result") -> None:
     if has_shade_or_mismatch(summary):
         print_table(loss_rows(summary, scale))
         print("", *optimiser_text(summary, scale), "", sep="\n")
+    if by_part := part_loss_rows(summary, scale):
+        print_table(by_part)
+        print()
+    if stresses := stress_rows(summary):
+        print_table(stresses)
+        print(ripple_caption(summary), end="\n\n")
     rows = settling_rows(summary, scale, _EVENTS_SHOWN)
     print_table([list(rows[0]), *(list(row.values()) for row in rows)])
     if (more := len(summary["events"]) - _EVENTS_SHOWN) > 0:

@@ -52,6 +52,7 @@ class System:
     tolerance: float = 1.0  # scales the error that an engine allows in one step
     timeout: float = 120.0  # s of wall time that ngspice may stay silent or crawl
     waveform_points: int = 1_000_000
+    part_losses: bool = False  # record each of the converter's parts, too
     period_means: bool = True  # or else the sensors of a switched circuit read instants
     safeguards: Safeguards = field(default_factory=Safeguards)
 

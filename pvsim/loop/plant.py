@@ -8,6 +8,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
+
 from pvsim.engines.system import SAME_INSTANT
 from pvsim.errors import InputError, SimulationError, blame, noted
 from pvsim.loop.compiled_loop import CompiledLoop, Hook, compiled_loop
@@ -31,11 +33,12 @@ from pvsim.loop.solvers import (
 )
 from pvsim.loop.task import Task, check_object
 from pvsim.report.outcomes import Result
+from pvsim.results.part_losses import split_by_part
 from pvsim.scenario import sensors
 from pvsim.scenario.controller_table import as_inner
 from pvsim.scenario.nameplate import nameplate
 from pvsim.scenario.reading import ScenarioLike, load_scenario
-from pvsim.waveforms import TIME
+from pvsim.waveforms import TIME, Recording
 from pvsim_controllers.interface import Command, Controller, Measurement, VoltageReference
 
 __all__ = ["ENGINES", "Plant", "check_engine", "start_engine"]
@@ -79,6 +82,7 @@ class Plant:
         scored_from = scenario.tables.score_from + SAME_INSTANT
         self._first_scored = math.floor(scored_from / self.sample_time)
         self._unscored = (0.0, 0.0)  # the time (s) at which scoring starts, and the energy (J) then
+        self._before_scoring: Recording | None = None
         self._milestone = 0  # the next sample that needs more than a measurement
         self.measurement = self._sampler.first()
         self._pass_milestone()
@@ -195,6 +199,8 @@ class Plant:
             self._lights.add({f"irradiance_{n}": light for n, light in enumerate(m.irradiance, 1)})
         if sampler.index == self._first_scored:
             self._unscored = (m.time, self._engine.energy)
+            if m.time and self._system.part_losses:
+                self._before_scoring = replace(self._engine.recording(), rows=np.empty(0))
         if m.time >= self._scenario.system.duration:
             self._end()
         following = self._first_scored if sampler.index < self._first_scored else sampler.last
@@ -211,7 +217,8 @@ class Plant:
     def _start(self, name: str, inner: Controller | None, closing: ExitStack) -> None:
         scenario, neighbours = self._scenario, Neighbours()
         fastest = (scenario.inner or scenario).tables.controller.sample_time
-        self._system = system = replace(scenario.system, sample_time=fastest)
+        by_part = scenario.tables.solver.part_losses
+        self._system = system = replace(scenario.system, sample_time=fastest, part_losses=by_part)
         if taken := RESERVED.intersection(system.circuit.probes):
             raise InputError(f"sensors.probes: '{min(taken)}' is a column already; rename it")
         with noted() as warnings:
@@ -303,13 +310,14 @@ class Plant:
             **details,
             "warnings": list(dict.fromkeys(findings.warnings)),
         }
-        unscored = self._unscored
+        unscored, before = self._unscored, self._before_scoring
         if self._sampler.index < self._first_scored:  # stopped before the scoring starts
-            unscored = (float(recording.rows[-1, TIME]), recording.energy)
+            unscored, before = (float(recording.rows[-1, TIME]), recording.energy), recording
         table = recorded(self._scenario, controller, self._inner_table)
         solver = self._engine.version
         result = Result(
             self._scenario, columns, recording, solver, details, unscored, probes, table
         )
+        result._part_losses = split_by_part(recording, before)
         result.serial_log = "".join(one.serial_log for one in tasks if one)
         return result

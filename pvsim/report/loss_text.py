@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pvsim.report.battery_text import is_limited
+from pvsim.results.part_losses import ARRAY_LOSSES
 from pvsim.results.text import percent
 from pvsim.results.timescale import Timescale
 
@@ -33,8 +34,8 @@ def has_shade_or_mismatch(summary: Mapping[str, Any]) -> bool:
 
 
 def split_losses(summary: Mapping[str, Any]) -> dict[str, float]:
-    """The summary's `losses` (J), with what the battery left taken out of the tracking loss."""
-    losses = dict(summary["losses"])
+    """The array's `losses` (J), with what the battery left taken out of the tracking loss."""
+    losses = {cause: summary["losses"][cause] for cause in ARRAY_LOSSES}
     if is_limited(summary):
         losses["battery"] = summary["energy_battery_limited"]
         losses["tracking"] = losses.pop("tracking") - losses["battery"]

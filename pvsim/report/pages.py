@@ -12,7 +12,9 @@ from pvsim.report.charts import chart
 from pvsim.report.converter_text import converter_kind, converter_setting
 from pvsim.report.figures import as_png
 from pvsim.report.loss_text import has_shade_or_mismatch, loss_rows, optimiser_text
+from pvsim.report.part_text import part_loss_rows, ripple_caption, stress_rows
 from pvsim.report.plots import losses_figure
+from pvsim.report.ripple_plot import ripple_figure
 from pvsim.report.run_text import (
     array_texts,
     clamping,
@@ -55,6 +57,7 @@ def run_page(result: ScoredRun) -> str:
         *([_losses(result)] if has_shade_or_mismatch(summary) else []),
         markup.section("Waveforms", markup.chart(*waveforms)),
         markup.section("Converter", *_converter(system)),
+        *_by_part(result),
         markup.section("Settling", *_settling(summary, result._timescale)),
         markup.section(
             "Settings", markup.settings(summary["scenario"] | {"versions": summary["versions"]})
@@ -160,6 +163,22 @@ def _converter(system: System) -> Iterator[str]:
         yield markup.table(parts_table(system))
     note = f"Converter: {converter_setting(system.converter)}. Load: {load_text(system.load)}."
     yield markup.tag("p", note, "note")
+
+
+def _by_part(result: ScoredRun) -> Iterator[str]:
+    summary = result.summary
+    if rows := part_loss_rows(summary, result._timescale):
+        yield markup.section(
+            "Converter loss", markup.table(pd.DataFrame(rows[1:], columns=rows[0]))
+        )
+    if figure := ripple_figure(result):
+        header, *rows = stress_rows(summary)
+        yield markup.section(
+            "Ripple and stress",
+            markup.table(pd.DataFrame(rows, columns=header)),
+            markup.tag("p", ripple_caption(summary), "note"),
+            markup.picture(as_png(figure), "Each part's current and voltage"),
+        )
 
 
 def _scores(result: ScoredRun) -> Iterator[tuple[str, str, str]]:

@@ -26,6 +26,7 @@ from pvsim.results.ideals import ideal_energies
 from pvsim.results.interpolation import sampled_maximum, sampled_stress
 from pvsim.results.limiting import Flags, fair_scores, limited_windows
 from pvsim.results.reach import Shortfall, out_of_reach
+from pvsim.results.ripple import Ripple, steady_ripple
 from pvsim.results.timescale import Timescale
 from pvsim.scenario.scenario import Scenario
 from pvsim.scenario.schema import FORMAT_VERSION
@@ -59,6 +60,7 @@ class ScoredRun:
     ) -> None:
         self.scenario = scenario
         self.serial_log = ""  # what a firmware has logged, each line after its time (s)
+        self._part_losses: dict[str, float] = {}  # J in the scored time
         self._columns = columns
         self._recording = recording
         self._solver = solver
@@ -148,6 +150,10 @@ class ScoredRun:
         return Timescale.of(self.scenario.system)
 
     @cached_property
+    def _ripple(self) -> Ripple | None:
+        return steady_ripple(self.scenario.system, self._recording)
+
+    @cached_property
     def _edges(self) -> Floats:
         """Times (s) from the start to the end; the scoring starts at one of them."""
         windows = _WINDOWS if self._timescale.is_long else 1
@@ -217,11 +223,13 @@ class ScoredRun:
                 "lost_light": ideal["unshaded"] - ideal["cells"],
                 "mismatch": ideal["cells"] - scores["energy_available"],
                 "tracking": scores["energy_available"] - scores["energy"],
+                **self._part_losses,
             },
             "energy_module_level": ideal["modules"],
             **scores,
             **self._stress,
             "findings": self.findings,
+            "ripple": self._ripple and self._ripple.summary(),
             "waveforms_thinned_until": recording.thinned_until,
             "warnings": [*self.scenario.notices, *during_run, *self._load_notices],
             "scenario": scenario,

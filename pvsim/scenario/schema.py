@@ -136,6 +136,7 @@ class SolverTable(Table):
     tolerance: Annotated[Number, Field(ge=0.01, le=100)] = 1.0
     timeout: Annotated[Positive, Field(le=1e6)] = 120.0
     waveform_points: Whole = 1_000_000
+    part_losses: bool = True
     sample_points: Annotated[Whole, Field(ge=1, le=100_000_000)] | None = None
 
 

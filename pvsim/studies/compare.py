@@ -111,7 +111,11 @@ def _variants(
             point = dict(zip(keys, combination, strict=True))
             shown = {key: v if np.isscalar(v) else str(v) for key, v in point.items()}
             labels.append({"controller": name} | dict.fromkeys(sweep) | shown)
-            variants.append(entrants.variant(name, base, point | {"solver.waveform_points": 0}))
+            variants.append(
+                entrants.variant(
+                    name, base, point | {"solver.waveform_points": 0, "solver.part_losses": False}
+                )
+            )
     return labels, variants
 
 

@@ -113,7 +113,9 @@ def closed_loops(effort: Effort) -> list[tuple[Keys, int]]:
 
 def paper_system(name: str) -> Scenario:
     """The shipped scenario 'small', 'large' or '3x3'. Only its samples are recorded."""
-    scenario = load_scenario(f"chen-wang-{name}", {"solver.waveform_points": 0})
+    scenario = load_scenario(
+        f"chen-wang-{name}", {"solver.waveform_points": 0, "solver.part_losses": False}
+    )
     _ = scenario.system  # built once, and shared by every variant
     return scenario
 

@@ -11,6 +11,7 @@ from pvsim.circuit.expressions import Expression, current
 from pvsim.engines.ledger import Ledger
 from pvsim.engines.ngspice.breakdown import converter_parts
 from pvsim.engines.ngspice.element_netlist import Factors
+from pvsim.engines.ngspice.part_meter import PartMeter
 from pvsim.engines.system import System
 from pvsim.pv.module import Floats
 from pvsim.waveforms import (
@@ -38,6 +39,7 @@ class Readings:
         # Signals jump at the edges of any drive, and no two patterns give the same sum.
         drives = [d for d in circuit.of_kind(Drive) if d.role != "enable"]
         edges = sum((d.voltage * (0.7**n / d.high) for n, d in enumerate(drives)), Expression())
+        self._meter = PartMeter(circuit) if system.part_losses else None
         groups = [
             circuit.signals,
             [edges],
@@ -46,6 +48,7 @@ class Readings:
             [value for _, *pair in stores for value in pair],
         ]
         self.wanted = [value for group in groups for value in group]
+        self.wanted += self._meter.wanted if self._meter else []
         ends = np.cumsum([1, *map(len, groups)]).tolist()
         self._kept, self._edges = slice(ends[1]), ends[1]
         self._ports, self._parts, self._stores = map(slice, ends[2:], ends[3:])
@@ -86,6 +89,8 @@ class Readings:
         self._energy_load += product_integral(signals, signals[:, V_OUT], signals[:, I_OUT])
         if self._ledger:
             self._ledger.add(signals, ports)
+        if self._meter:
+            self._meter.add(signals)
         if self._labels:
             self._note_peaks(signals)
         pairs = signals[[0, -1], self._stores]
@@ -97,7 +102,8 @@ class Readings:
         values = self._store.rows(), self.energy, self._energy_load, self._store.thinned_until
         gain = self._stored[1] - self._stored[0]
         windows = self._ledger.windows() if self._ledger else None
-        return Recording(*values, gain, dict(gate_patterns), dict(self._peaks), windows)
+        parts = self._meter.recording() if self._meter else None
+        return Recording(*values, gain, dict(gate_patterns), dict(self._peaks), windows, parts)
 
     def _note_peaks(self, signals: Floats) -> None:
         # Gear's method overshoots at the first points after an ideal switch shorts a junction.

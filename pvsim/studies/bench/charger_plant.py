@@ -86,7 +86,9 @@ class ChargerPlant:
         self._load = load
         changes = {"converter": converter, "load": self.in_bulk()}
         changes |= dict.fromkeys(("conditions", "weather", "duration", "score_from"))
-        self.scenario = given.replace(changes | {"solver.waveform_points": _WAVEFORM_POINTS})
+        self.scenario = given.replace(
+            changes | {"solver.waveform_points": _WAVEFORM_POINTS, "solver.part_losses": False}
+        )
         self.voltage = self.scenario.system.load.voltage  # V at rest, in bulk
         self.current = self.most_power(1000) / self.voltage  # A: the full current
         if self.current < 0.05 * self.system.rated.p_mp / self.voltage:

@@ -32,7 +32,8 @@ _ROUND_TRIPS, _TIME_CONSTANTS, _SHORTEST_START = (
 _MOST_RIPPLE, _HIGHEST_FREQUENCY = 0.02, 1e6  # of Vmp, peak to peak; Hz
 _HELD = 0.99  # of the maximum, which a steady duty must give against a rippling bus
 _GOLDEN = (5**0.5 - 1) / 2
-_KEPT = {"waveform_points": 0, "sample_points": 2000}  # the energies do not depend on these
+# The energies do not depend on these.
+_KEPT = {"waveform_points": 0, "sample_points": 2000, "part_losses": False}
 
 
 class RandomPlant(NamedTuple):

@@ -54,7 +54,9 @@ class _Request:
         cleared = dict.fromkeys(("conditions", "weather", "duration", "score_from"))
         cleared |= dict.fromkeys(("load.steps", "load.capacity_ah"))  # a full battery ends tracking
         given = self.given or Scenario(**_DEFAULT_PLANT)
-        return given.replace(cleared | {"seed": self.seed, "solver.waveform_points": 0})
+        return given.replace(
+            cleared | {"seed": self.seed, "solver.waveform_points": 0, "solver.part_losses": False}
+        )
 
     @cached_property
     def charging(self) -> ChargerPlant:

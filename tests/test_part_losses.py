@@ -1,0 +1,171 @@
+"""The converter's loss by part and its steady ripple, against closed forms."""
+
+from math import log, sqrt
+
+import pytest
+
+import pvsim
+from pvsim.cli.run_summary import print_summary
+from pvsim.report.pages import run_page
+from pvsim.report.ripple_plot import ripple_figure
+from pvsim.results.part_losses import converter_losses
+
+ENGINES = ["analytic", "ngspice"]
+F, L, C, RL, RON, RD, VF = 20e3, 1e-3, 100e-6, 0.1, 0.05, 0.02, 0.7
+PARTS = {
+    "switching_frequency": F,
+    "inductance": L,
+    "input_capacitance": C,
+    "inductor_resistance": RL,
+    "switch_resistance": RON,
+    "diode_resistance": RD,
+    "diode_drop": VF,
+}
+EDGES = {"rise_time": 50e-9, "fall_time": 100e-9}
+ESR = {"input_esr": 0.03, "output_esr": 0.02}
+
+
+def run(converter, engine="analytic", duty=0.4, sun=1000, duration=0.02, **tables):
+    volts = 25 if converter.get("type") == "buck" else 100 if duty == 0.4 else 80
+    defaults = {
+        "module": {"cec": "Canadian_Solar_Inc__CS6K_300MS"},
+        "array": {"series": 2},
+        "conditions": [{"time": 0, "irradiance": sun}],
+        "load": {"type": "battery", "voltage": volts, "resistance": 1e-3},
+        "controller": {"name": "fixed-duty", "duty": duty, "sample_time": 1e-3},
+    }
+    scenario = pvsim.Scenario(duration=duration, converter=converter, **defaults | tables)
+    return pvsim.simulate(scenario, engine=engine)
+
+
+def settled(converter, engine="analytic", **options):
+    """Each part's power (W) in the last millisecond, and the result."""
+    start = {"start": "periodic", "start_duty": options.get("duty", 0.4)}
+    switched = converter["model"] == "switched"
+    duration = 0.002 if switched else 0.1
+    converter = PARTS | converter | (start if switched else {})
+    result = run(converter, engine, duration=duration, score_from=duration - 1e-3, **options)
+    return {part: e / 1e-3 for part, e in converter_losses(result.summary).items()}, result
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("model", ["averaged", "switched"])
+def test_a_boosts_parts_lose_what_the_textbook_says(model, engine):
+    watts, result = settled({"model": model, "input_esr": 0.03} | EDGES, engine, sun=300)
+    v, i = result.samples[["v_pv", "i_pv"]].iloc[-1]
+    rise = (v - (RL + RON) * i) * 0.4 / (L * F)
+    ripple = rise**2 / 12 * (model == "switched")
+    edges = 50e-9 * (i - rise / 2) + 100e-9 * (i + rise / 2)
+    # For half of each edge, the switched model's switch carries the crossover current as well.
+    doubled = 3 * F * (25e-9 * (i - rise / 2) ** 2 + 50e-9 * (i + rise / 2) ** 2) * bool(ripple)
+    expected = {
+        "inductor": RL * (i**2 + ripple),
+        "switch": RON * (0.4 * (i**2 + ripple) + doubled),
+        "diode": 0.6 * (VF * i + RD * (i**2 + ripple)),
+        "switching": 100 * edges * F / 2,
+        "capacitors": 0.03 * ripple,
+    }
+    assert {part: watts.get(part, 0) for part in expected} == pytest.approx(
+        expected, rel=0.008, abs=5e-5
+    )
+
+
+@pytest.mark.parametrize("model", ["averaged", "switched"])
+def test_a_synchronous_bucks_diodes_conduct_in_the_dead_times(model):
+    buck = {"type": "buck", "model": model, "synchronous": True, "dead_time": 250e-9, "phases": 2}
+    watts, result = settled(buck | {"inductance": 5e-3})
+    i, dead = result.samples["i_out"].iloc[-1] / 2, 2 * 250e-9 * F
+    expected = {
+        "inductor": 2 * RL * i**2,
+        "switch": 2 * 0.4 * RON * i**2,
+        "synchronous_switch": 2 * (0.6 - dead) * RON * i**2,
+        "diode": 2 * dead * (VF * i + RD * i**2),
+    }
+    assert watts == pytest.approx(expected, rel=0.003)
+
+
+@pytest.mark.parametrize("model", ["averaged", "switched"])
+def test_in_dcm_the_diode_loses_its_drop_times_the_output_current(model):
+    watts, result = settled({"model": model, "diode_resistance": 0, "inductance": 1e-4}, duty=0.15)
+    assert watts["diode"] == pytest.approx(VF * result.samples["i_out"].iloc[-1], rel=0.003)
+
+
+CONVERTERS = [
+    *({"type": name} for name in ("boost", "buck", "buck-boost")),
+    *({"type": name, "coupling_esr": 0.02} for name in ("sepic", "cuk", "zeta")),
+    {"type": "boost", "synchronous": True, "dead_time": 2e-7},
+    {"type": "buck", "phases": 3},
+]
+
+
+@pytest.mark.parametrize("converter", CONVERTERS, ids=lambda c: "-".join(map(str, c.values())))
+@pytest.mark.parametrize("model", ["averaged", "switched"])
+def test_the_parts_add_up_with_no_remainder_through_a_start(converter, model):
+    parts = converter | EDGES | ESR | {"model": model, "switch_drop": 0.2}
+    duty = 0.4 if converter["type"] in ("boost", "buck") else 0.56
+    result = run(parts, duty=duty, solver={"waveform_points": 0})
+    summary, losses = result.summary, converter_losses(result.summary)
+    lost = summary["energy_load"] / summary["converter_efficiency"] - summary["energy_load"]
+    assert "other" not in losses and min(losses.values()) > 0
+    assert sum(losses.values()) == pytest.approx(lost, rel=1e-3)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_the_split_changes_no_number(engine):
+    parts = {"model": "switched"} | EDGES | ESR
+    with_split, bare = (
+        run(parts, engine, duration=0.002, solver={"part_losses": on}) for on in (True, False)
+    )
+    assert with_split.waveforms.equals(bare.waveforms)
+    assert converter_losses(bare.summary) == {} and bare.summary["ripple"] is None
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_netlists_losses_go_by_its_elements_names(engine, tmp_path):
+    netlist = tmp_path / "mine.cir"
+    netlist.write_text(
+        ".subckt mine pv out gate\nCin pv 0 100u\nLmain pv a 1m\nRwinding a sw 0.1\n"
+        "Slow sw 0 gate 0 fet\nDtop sw out fast\n"
+        ".model fet SW(vt=0.5 ron=0.05 roff=1e7)\n.model fast D(is=1e-9 rs=0.02)\n.ends\n"
+    )
+    own = {"netlist": str(netlist), "model": "switched", "switching_frequency": F}
+    result = run(own | {"start": "periodic", "start_duty": 0.4}, engine, duration=0.004)
+    losses, parts = converter_losses(result.summary), result.summary["ripple"]["parts"]
+    square = parts["lmain"]["rms_current"] ** 2
+    assert losses["rwinding"] == pytest.approx(0.1 * square * 0.004, rel=0.005)
+    assert losses["slow"] == pytest.approx(0.4 * 0.05 * square * 0.004, rel=0.005)
+    i = result.samples["i_pv"].iloc[-1]
+    drop = 0.025865 * log(i / 1e-9) + 0.02 * i
+    assert losses["dtop"] == pytest.approx(0.6 * drop * i * 0.004, rel=0.02)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_boosts_stresses_are_those_of_its_triangle(engine, capsys):
+    _, result = settled({"model": "switched"} | EDGES, engine, sun=300)
+    v, i = result.samples[["v_pv", "i_pv"]].iloc[-1]
+    rise = (v - (RL + RON) * i) * 0.4 / (L * F)
+    rms, peak = sqrt(i**2 + rise**2 / 12), i + rise / 2
+    ripple = result.summary["ripple"]
+    expected = {
+        "l1": (peak, rms, v),
+        "switch": (peak, sqrt(0.4) * rms, 100 + VF),
+        "diode": (peak, sqrt(0.6) * rms, 100),
+        "cin": (rise / 2, rise / sqrt(12), v),
+    }
+    for name, values in expected.items():
+        found = [ripple["parts"][name][k] for k in ("peak_current", "rms_current", "peak_voltage")]
+        assert found == pytest.approx(values, rel=0.006), name
+    assert ripple["parts"]["cin"]["voltage_ripple"] == pytest.approx(rise / (8 * F * C), rel=0.02)
+    assert ripple["steady"] and ripple["end"] - ripple["start"] == pytest.approx(4 / F)
+    print_summary(result)
+    told = capsys.readouterr().out
+    assert "Switching loss" in told and "RMS current" in told and "Steady ripple" in told
+
+
+def test_a_start_is_not_called_steady_and_an_averaged_run_has_no_ripple():
+    starting = run(PARTS | {"model": "switched"}, duration=3e-4)
+    assert not starting.summary["ripple"]["steady"]
+    page = run_page(starting)
+    assert "Diode conduction" in page and "not steady" in page and "current and voltage" in page
+    assert run(PARTS | {"model": "switched"}, duration=1e-4).summary["ripple"] is None
+    assert ripple_figure(run(PARTS)) is None
