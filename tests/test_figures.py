@@ -38,10 +38,10 @@ def test_swept_light_keeps_the_shade_and_the_mismatch(engine):
         conditions = [{"time": 1, "irradiance": light, "temperature": 40, "shade": shade}]
         return scenario(array={"series": 3, "mismatch": 0.05}, conditions=conditions, duration=2)
 
-    (swept,) = pvsim.curve(case(900), 1.5, engine=engine, sweep={"irradiance": [300]})
+    (swept,) = family = pvsim.curve(case(900), 1.5, engine=engine, sweep={"irradiance": [300]})
     written = pvsim.curve(case(300), 1.5)
     assert [p.p for p in swept.peaks] == pytest.approx([p.p for p in written.peaks], rel=1e-4)
-    assert len(swept.peaks) == 2
+    assert len(swept.peaks) == 2 and family.title.endswith("partly shaded, cells at 40 °C")
 
 
 def test_swept_light_in_the_dark_is_even():

@@ -44,6 +44,7 @@ def curve(
             print_json(family.summary() | taken | {"files": files})
             return
         table = family.displayed()
+        print(family.title)
         print_table([list(table.columns), *table.to_numpy().tolist()])
         print_differences(chosen)
         print(f"Wrote {', '.join(file.name for file in files)} to {folder}")

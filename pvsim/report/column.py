@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.category import StrCategoryLocator
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
@@ -35,7 +38,7 @@ def fit_column(figure: Figure) -> None:
     for axes in panels:
         _name_rows(axes)
     heights = [_height(axes) for axes in panels]
-    _stack(panels, heights)
+    grid = _stack(panels, heights)
     figure.set_size_inches(WIDTH, sum(heights) + 1.2 * len(panels) + 1)
     _shrink(figure)
     engine: Any = figure.get_layout_engine()
@@ -54,14 +57,18 @@ def fit_column(figure: Figure) -> None:
     for axes in figure.axes:
         _fit_texts(axes, legends.get(axes))
     figure.set_dpi(_DPI)
+    least = [
+        max(0.7 * full, _rows_height(axes)) for axes, full in zip(panels, heights, strict=True)
+    ]
     for _ in range(2):  # ticks change with a panel's height, and the margins with them
         engine.execute(figure)
         shares = sum(axes.get_position(original=True).height for axes in panels)
         margins = figure.get_figheight() * (1 - shares)
-        wanted = max(min(sum(heights), _PAGE - margins), 0.7 * sum(heights))
-        figure.set_figheight(margins + wanted)
-        for axes, height in zip(panels, heights, strict=True):
-            _wrap(axes.yaxis.label, height * wanted / sum(heights) + 0.1)
+        fitted = np.maximum(np.multiply(heights, min((_PAGE - margins) / sum(heights), 1)), least)
+        grid.set_height_ratios(fitted)
+        figure.set_figheight(margins + fitted.sum())
+        for axes, height in zip(panels, fitted, strict=True):
+            _wrap(axes.yaxis.label, height + 0.1)
     engine.execute(figure)
     for axes in panels:
         _drop_crowded(axes.texts)
@@ -77,7 +84,7 @@ def _is_twin(axes: Axes) -> bool:
 
 
 def _row_names(axes: Axes) -> list[str]:
-    if not isinstance(axes.yaxis.get_major_locator(), FixedLocator):
+    if not isinstance(axes.yaxis.get_major_locator(), FixedLocator | StrCategoryLocator):
         return []
     return axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
 
@@ -91,20 +98,23 @@ def _name_rows(axes: Axes) -> None:
 
 
 def _height(axes: Axes) -> float:
-    """In inches: half of what it had, or what its named rows or its true scale need."""
+    """In inches: a share of what it had, or what its named rows or its true scale need."""
     box, figure = axes.get_position(original=True), axes.get_figure()
     assert isinstance(figure, Figure)
     if axes.get_aspect() != "auto":
         return min(max((WIDTH - 0.6) * axes.get_data_ratio(), _PANEL[0]), 3.0)
     height = min(max(0.6 * box.height * figure.get_figheight(), _PANEL[0]), _PANEL[1])
-    if names := _row_names(axes):
-        return max(
-            0.6 * height, len(names) * (0.06 + _LINE * max(n.count("\n") + 1 for n in names))
-        )
-    return height
+    rows = _rows_height(axes)
+    return max(0.6 * height, rows) if rows else height
 
 
-def _stack(panels: Sequence[Axes], heights: Sequence[float]) -> None:
+def _rows_height(axes: Axes) -> float:
+    """What the names of its rows need (in), if it has any."""
+    lines = [name.count("\n") + 1 for name in _row_names(axes)]
+    return len(lines) * (0.04 + _LINE * max(lines, default=0))
+
+
+def _stack(panels: Sequence[Axes], heights: Sequence[float]) -> GridSpec:
     """One below the other, column after column."""
     figure = panels[0].figure
     grid = figure.add_gridspec(len(panels), 1, height_ratios=heights)
@@ -116,6 +126,7 @@ def _stack(panels: Sequence[Axes], heights: Sequence[float]) -> None:
     for axes in figure.axes:
         if _cell(axes):
             axes.set_subplotspec(grid[cells.index(_cell(axes))])
+    return grid
 
 
 def _shrink(figure: Figure) -> None:

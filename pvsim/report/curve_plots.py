@@ -15,7 +15,7 @@ from pvsim.report.figures import new_figure
 from pvsim.report.plots import BLUE, GREY, ORANGE, label
 from pvsim.results.text import si
 
-_DASHES = ("-", "--", ":", "-.")
+_DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (9, 2)), (0, (3, 1, 1, 1, 1, 1)))
 _MOST_NAMED = 12
 _STAR: dict[str, Any] = {"marker": "*", "ls": "", "color": ORANGE, "ms": 13, "zorder": 3}
 
@@ -39,7 +39,9 @@ def family_figure(curves: Mapping[tuple[str, ...], Curve], title: str) -> Figure
     if len(firsts) == 1 or len(rests) > len(_DASHES):
         names = [(", ".join(name), "") for name in curves]
         firsts, rests = [name for name, _ in names], [""]
-    colours = dict(zip(firsts, colormaps["viridis"](np.linspace(0, 0.8, len(firsts))), strict=True))
+    colours = dict(
+        zip(firsts, colormaps["viridis"](np.linspace(0, 0.75, len(firsts))), strict=True)
+    )
     dashes = dict(zip(rests, _DASHES, strict=False))
     for (first, rest), curve in zip(names, curves.values(), strict=True):
         _draw(current, power, curve, color=colours[first], ls=dashes[rest])

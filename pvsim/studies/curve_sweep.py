@@ -70,3 +70,19 @@ def held_at(array: Array, time: float, irradiance: float | None, heat: float | N
     if heat is not None:
         conditions = replace(conditions, temperature=np.full_like(conditions.temperature, heat))
     return replace(held, conditions=conditions)
+
+
+def conditions_text(held: Array) -> list[str]:
+    """The light and the temperature of an array from `held_at`, as a caption gives them."""
+    conditions = held.conditions
+    used = np.unique(conditions.channel_of)
+    light, heat = (
+        (conditions.irradiance / conditions.gain)[0, used],
+        conditions.temperature[0, used],
+    )
+    even = np.ptp(light) <= 1e-6 * light.max()
+    coolest, hottest = f"{heat.min():.3g}", f"{heat.max():.3g}"
+    return [
+        f"{light.max():.4g} W/m²" if even else "partly shaded",
+        f"cells at {coolest} °C" if coolest == hottest else f"cells at {coolest} to {hottest} °C",
+    ]

@@ -11,6 +11,7 @@ from pvsim.errors import InputError, warn
 from pvsim.formats.weather.stamps import split_stamp
 from pvsim.loop.controllers import make_controller
 from pvsim.loop.plant import check_engine
+from pvsim.pv.array import Array
 from pvsim.pv.curve import iv_curve
 from pvsim.pv.stress import stress_at
 from pvsim.report.curves import ArrayCurve, CurveFamily, point_names
@@ -20,7 +21,7 @@ from pvsim.scenario.nameplate import nameplate
 from pvsim.scenario.reading import ScenarioLike, load_scenario
 from pvsim.scenario.scenario import Scenario
 from pvsim.scenario.schedule import on_grid
-from pvsim.studies.curve_sweep import OWN_KEYS, held_at, sweep_points
+from pvsim.studies.curve_sweep import OWN_KEYS, conditions_text, held_at, sweep_points
 from pvsim_controllers.regulator import rated_duty
 
 if TYPE_CHECKING:
@@ -65,22 +66,30 @@ def curve(
     check_engine(engine)
     title = f"{title_at(scenario, seconds_at(scenario, time))} ({engine})"
     if sweep is None:
-        return _curve_at(scenario, {"time": time}, engine, title)
+        return _traced(*_array_at(scenario, {"time": time}), engine, title)
     points = sweep_points(sweep, scenario._origin is not None)
-    curves = [
-        _curve_at(scenario, {"time": time} | point, engine, ", ".join(point_names(point)))
-        for point in points
-    ]
+    curves, conditions = [], []
+    for point in points:
+        array, merge = _array_at(scenario, {"time": time} | point)
+        curves.append(_traced(array, merge, engine, ", ".join(point_names(point))))
+        conditions.append(conditions_text(array))
     _warn_of_idle_keys(points, curves)
-    return CurveFamily(f"{scenario.name} ({engine})" if "time" in sweep else title, points, curves)
+    title = f"{scenario.name} ({engine})" if "time" in sweep else title
+    shared = [text for text in conditions[0] if all(text in other for other in conditions)]
+    return CurveFamily(f"{title}: {', '.join(shared)}" if shared else title, points, curves)
 
 
-def _curve_at(scenario: Scenario, point: Mapping[str, Any], engine: str, title: str) -> ArrayCurve:
+def _array_at(scenario: Scenario, point: Mapping[str, Any]) -> tuple[Array, bool]:
+    """The array, held at a point of a sweep, and whether ngspice may merge its equal parts."""
     if changes := {key: value for key, value in point.items() if key not in OWN_KEYS}:
         scenario = scenario.replace(changes)
     system, time = scenario.system, seconds_at(scenario, point["time"])
     array = held_at(system.array, time, point.get("irradiance"), point.get("temperature"))
-    found = iv_curve(array) if engine == "analytic" else swept_curve(array, 0.0, system.merge)
+    return array, system.merge
+
+
+def _traced(array: Array, merge: bool, engine: str, title: str) -> ArrayCurve:
+    found = iv_curve(array) if engine == "analytic" else swept_curve(array, 0.0, merge)
     return ArrayCurve(found.v, found.i, found.peaks, title)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import cloudpickle
 import pandas as pd
 
 from pvsim.report.pictures import Pictures
@@ -73,9 +73,14 @@ class Reproduction:
         """Write a CSV file for each table, a PNG file for each figure, and `summary.json`."""
         place = as_path("folder", folder)
         wanted = Pictures.of(plot, plot_formats, plot_size)
+
+        def figure(name: str) -> Figure:  # a change of size must leave `figures` alone
+            own = self.figures[name]
+            return own if wanted.size == "screen" else cloudpickle.loads(cloudpickle.dumps(own))
+
         pictures: dict[str, Callable[[Path], object]] = {}
-        for name, figure in self.figures.items():  # a change of size must leave `figures` alone
-            pictures |= wanted.writers(name, partial(copy.deepcopy, figure))
+        for name in self.figures:
+            pictures |= wanted.writers(name, partial(figure, name))
         with staged(place, pictures) as scratch:
             for name, table in self.tables.items():
                 write_csv(table.frame, scratch / f"{name}.csv")
