@@ -8,7 +8,7 @@ import pytest
 
 import pvsim
 from helpers import pvlib_maximum, pvlib_parameters, scenario
-from pvsim.report.run_text import no_findings
+from pvsim.report.run_text import discharge_text, no_findings
 from pvsim.results.findings.finding import TITLES
 from test_several_arrays import BUS, OTHER, two_arrays, v_mp
 
@@ -149,6 +149,14 @@ def test_a_wrong_voltage_costs_what_the_curve_says(points):
     assert "below the peak" in result.findings[0]["text"]
 
 
+def test_a_fixed_voltage_that_the_peak_leaves_is_not_on_its_way():
+    warming = [{"temperature": 25}, {"time": 1, "ramp": 2, "temperature": 65}]
+    heat = np.linspace(25, 65, 401)
+    lost = pvlib_maximum(1000, heat) - power(V_MP, pvlib_parameters(1000, heat))
+    expected = {"off_peak": np.trapezoid(lost, dx=2 / 400)}
+    assert costs(run(Holds(V_MP), conditions=warming)) == pytest.approx(expected, rel=0.01)
+
+
 def test_a_slow_start_is_no_fault_of_the_steady_state():
     way = np.append(np.linspace(20, V_MP, 30), np.full(40, V_MP))
     result = run(Holds(*way), score_from=0)
@@ -209,7 +217,10 @@ def test_reverse_current_costs_what_the_array_takes_in_and_does_not_give():
         return run(controller={"name": "fixed-duty", "duty": 24 / 62}, **tables)
 
     expected = 2 * (P_MP - power(62.0))
-    assert costs(buck(True)) == pytest.approx({"reverse_current": expected}, rel=5e-3)
+    fed = buck(True)
+    assert costs(fed) == pytest.approx({"reverse_current": expected}, rel=5e-3)
+    assert fed.summary["tracking_efficiency"] < 0
+    assert discharge_text(fed) == ""  # the input capacitor is not the cause
     assert "reverse_current" not in costs(buck(False))
 
 

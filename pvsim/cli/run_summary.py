@@ -4,7 +4,7 @@ import textwrap
 from typing import TYPE_CHECKING
 
 from pvsim.cli.printing import print_table, stress_lines
-from pvsim.results.text import backflow, percent, short_name, si, wall_time
+from pvsim.results.text import percent, short_name, si, wall_time
 
 if TYPE_CHECKING:
     from pvsim.report.outcomes import Result
@@ -19,7 +19,14 @@ def print_summary(result: "Result") -> None:
     from pvsim.report.converter_text import converter_rows
     from pvsim.report.loss_text import has_shade_or_mismatch, loss_rows, optimiser_text
     from pvsim.report.part_text import part_loss_rows, ripple_caption, stress_rows
-    from pvsim.report.run_text import array_texts, clamping, load_text, settling_rows, span_text
+    from pvsim.report.run_text import (
+        array_texts,
+        clamping,
+        discharge_text,
+        load_text,
+        settling_rows,
+        span_text,
+    )
 
     summary, system, scale = result.summary, result.scenario.system, result._timescale
     rated, parts, load = system.rated, system.converter, system.load
@@ -79,8 +86,7 @@ def print_summary(result: "Result") -> None:
         key = "hottest_cell_time" if "hottest" in line else "bypass_diodes_time"
         when = f" ({scale.moment(summary[key])})" if scale.is_long else ""
         print(f"At worst{when}, {line}.")
-    fed = any(finding["kind"] == "reverse_current" for finding in result.findings)
-    if not fed and (reason := backflow([summary["tracking_efficiency"]])):
+    if reason := discharge_text(result):
         print(f"\n{reason}")
     if clamped := clamping(result):
         print(f"\n{clamped}")

@@ -18,6 +18,7 @@ from pvsim.report.ripple_plot import ripple_figure
 from pvsim.report.run_text import (
     array_texts,
     clamping,
+    discharge_text,
     finding_rows,
     load_text,
     no_findings,
@@ -25,7 +26,7 @@ from pvsim.report.run_text import (
 )
 from pvsim.report.schematic import parts_table, schematic
 from pvsim.results.result import ScoredRun, library_versions
-from pvsim.results.text import backflow, cell_place, percent, short_name, si, wall_time
+from pvsim.results.text import cell_place, percent, short_name, si, wall_time
 from pvsim.results.timescale import Timescale
 from pvsim.scenario.imported_table import ImportedTable
 
@@ -204,9 +205,7 @@ def _warnings(result: ScoredRun) -> Iterator[str]:
     yield from (warning for warning in result.summary["warnings"] if warning != repeated)
     if clamped := clamping(result):
         yield clamped
-    if "reverse_current" not in kinds and (
-        reason := backflow([result.summary["tracking_efficiency"]])
-    ):
+    if reason := discharge_text(result):
         yield reason
 
 

@@ -8,7 +8,7 @@ from pvsim.engines.system import System
 from pvsim.results.findings.finding import NOTABLE, TITLES
 from pvsim.results.metrics import SHARES, is_dark
 from pvsim.results.result import ScoredRun
-from pvsim.results.text import percent, si
+from pvsim.results.text import backflow, percent, si
 from pvsim.results.timescale import Timescale
 
 
@@ -77,6 +77,12 @@ def no_findings(result: ScoredRun) -> str:
     line = f"No findings: no cause stands out in the tracking loss of {percent(1 - efficiency)}."
     thinned = result.summary["sample_stride"] > 1 or result.summary["waveforms_thinned_until"]
     return line + " Thinned samples or waveforms can hide one." * bool(thinned)
+
+
+def discharge_text(result: ScoredRun) -> str:
+    """Why the tracking efficiency is negative, unless a finding has the load for its cause."""
+    fed = any(finding["kind"] == "reverse_current" for finding in result.findings)
+    return "" if fed else backflow([result.summary["tracking_efficiency"]])
 
 
 def clamping(result: ScoredRun) -> str:

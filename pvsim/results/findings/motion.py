@@ -88,6 +88,14 @@ def _causes(track: Track, places: Places, miss: Floats) -> Iterator[tuple[str, _
     """`miss` is the voltage's distance from the peak's, as a share of that."""
     light = track.p_gmpp[places]
     changing = np.abs(np.diff(light)).sum() > _FAST_LIGHT * track.available[places].sum()
+    voltage = track.v[places]
+    held = np.abs(voltage - np.median(voltage)) <= _VISIBLE / 4 * np.median(voltage)
+    if len(places) >= _FEWEST and held.mean() > 0.75:  # whether or not the peak moves
+        away = np.abs(miss) > _VISIBLE
+        yield from _passing(track, places, away & ~held, miss, changing)
+        if (beside := places[away & held]).size and not _aliased(track, beside):
+            yield "off_peak", _Part(beside)
+        return
     centre = float(np.median(miss))
     distance = np.abs(miss - centre)
     usual = float(np.quantile(distance, 0.75))
