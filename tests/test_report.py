@@ -7,6 +7,7 @@ import select
 import shutil
 import subprocess
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ import pvsim
 from helpers import scenario
 from pvsim.errors import PvsimWarning, SimulationError
 from pvsim.report.pages import run_page, study_page
+from pvsim.report.plots import curve_times
 from pvsim.report.series import extremes
 from pvsim.results.text import backflow, percent, short_names, wall_time
 
@@ -279,6 +281,12 @@ def test_the_page_and_the_plot_show_the_currents_and_the_output_voltage(browser)
         axes["v_out"].lines[0].get_ydata()[-1],
     ]
     assert drawn == pytest.approx(shown, rel=1e-5)
+
+
+def test_a_change_after_the_end_adds_no_curves():
+    case = scenario(conditions=[{"time": 0, "irradiance": 1000}, {"time": 9, "irradiance": 500}])
+    with warnings.catch_warnings(action="ignore", category=PvsimWarning):
+        assert curve_times(pvsim.simulate(case, engine="analytic"), 5) == [0]
 
 
 def test_a_finding_is_not_repeated_as_a_warning():

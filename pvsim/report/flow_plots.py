@@ -14,12 +14,10 @@ if TYPE_CHECKING:
     from pvsim.results.result import ScoredRun
 
 _WINDOWS = 1500  # about two a pixel
-_MOST_PERIODS = 150
-_PALE: dict[str, Any] = {"alpha": 0.2, "lw": 0.8, "zorder": 0.5}
 _CURRENTS = {
-    "i_out": ("output", "#1b9e77"),
-    "i_l": ("inductor", "#8e5bb5"),
-    "i_pv": ("array", "#1f6fb2"),
+    "i_out": ("output", "#1b9e77", 0.5),
+    "i_l": ("inductor", "#8e5bb5", 0.7),
+    "i_pv": ("array", "#1f6fb2", 1.0),
 }
 
 
@@ -32,19 +30,14 @@ def draw_flows(axes: Mapping[str, Axes], result: ScoredRun) -> None:
     """Fill the panel "currents", and "v_out" if there is one."""
     is_long = result._timescale.is_long
     rows, trace = (result.samples, draw_band) if is_long else (result.waveforms, draw_line)
-    circuit = result.scenario.system.circuit
-    # Dense ripple is a solid block, so it pales behind the samples.
-    is_blurred = circuit.switched and result._end > _MOST_PERIODS * circuit.period
-    for column, (name, colour) in _CURRENTS.items():
-        style = {"color": colour, "lw": 0.8, "label": name}
-        if column in result.samples and is_blurred and not is_long:
-            draw_line(axes["currents"], rows["time"], rows[column], color=colour, **_PALE)
-            style |= {"label": f"{name} (range, samples)", "ls": "", "marker": ".", "ms": 3}
-            draw_line(axes["currents"], result.samples["time"], result.samples[column], **style)
-        elif column in rows and not (is_blurred and column == "i_l"):
+    for column, (name, colour, alpha) in _CURRENTS.items():
+        style: dict[str, Any] = {"color": colour, "lw": 0.8, "label": name}
+        # Dense ripple is a solid block, through which the other currents must show.
+        style["alpha"] = alpha if result.scenario.system.circuit.switched else 1.0
+        if column in rows:
             trace(axes["currents"], rows["time"], rows[column], **style)
         elif column in (dense := result.waveforms):  # the samples have no inductor current
-            style |= {"label": f"{name} (range)"} | _PALE | {"alpha": 0.45}
+            style |= {"label": f"{name} (range)", "alpha": 0.4, "zorder": 0.5}
             draw_line(axes["currents"], dense["time"], dense[column], **style)
     axes["currents"].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
     if voltage := axes.get("v_out"):

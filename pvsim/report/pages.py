@@ -34,7 +34,7 @@ Example = ScoredRun | str  # a run, or why there is none
 
 # Points in a line. The most holds every sample of an hour at 20 Hz; a study's runs share.
 _MOST_POINTS, _FEWEST_POINTS, _STUDY_POINTS = 80_000, 4_000, 160_000
-_CHART_BYTES = 2_400_000  # with plotly.js and the pictures, a page then stays under 8 MB
+_CHART_BYTES = 2_400_000  # with plotly.js and the rest, a page then stays under 8 MB
 _MOST_EVENTS, _MOST_FAILURES = 1000, 200
 
 
@@ -48,7 +48,9 @@ def run_page(result: ScoredRun) -> str:
         f"rated {si(system.rated_power, 'W')} · {converter_kind(system.converter)} "
         f"converter · {system.load.type} load"
     )
-    waveforms = chart({controller: result}, _MOST_POINTS, _CHART_BYTES)
+    by_part = list(_by_part(result))
+    room = _CHART_BYTES - min(sum(map(len, by_part)), _CHART_BYTES // 2)
+    waveforms = chart({controller: result}, _MOST_POINTS, room)
     parts = [
         markup.banner("partial", "Partial run", [] if result.complete else [_stop(result)]),
         markup.tiles(_scores(result)),
@@ -58,7 +60,7 @@ def run_page(result: ScoredRun) -> str:
         *([_losses(result)] if has_shade_or_mismatch(summary) else []),
         markup.section("Waveforms", markup.chart(*waveforms)),
         markup.section("Converter", *_converter(system)),
-        *_by_part(result),
+        *by_part,
         markup.section("Settling", *_settling(summary, result._timescale)),
         markup.section(
             "Settings", markup.settings(summary["scenario"] | {"versions": summary["versions"]})

@@ -190,7 +190,9 @@ def curve_times(result: ScoredRun, most: int) -> list[float]:
     """The start and the end of each change (s), or `most` even times where that will not do."""
     conditions, end = result.scenario.system.array.conditions, result.summary["simulated_time"]
     times = sorted({0.0, *(min(c.end, end) for c in conditions.changes if c.start < end)})
-    measured = len(times) == 1 and len(conditions.times) > 1  # weather lists no changes
+    # Weather lists no changes; one that comes after the run's end brings no new curve.
+    varies = any(0 < time < end for time in conditions.times) or not conditions.changes
+    measured = len(times) == 1 and len(conditions.times) > 1 and varies
     if not (measured or len(times) > most):
         return times
     even = np.linspace(0, end, most)
