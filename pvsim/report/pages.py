@@ -175,6 +175,10 @@ def _by_part(result: ScoredRun) -> Iterator[str]:
             "Converter loss", markup.table(pd.DataFrame(rows[1:], columns=rows[0]))
         )
     if figure := ripple_figure(result):
+        # Its panels are all alike, so fixed margins do, and fitting them takes as long as drawing.
+        inch = 1 / figure.get_figheight()
+        figure.set_layout_engine(None)
+        figure.subplots_adjust(0.11, 0.5 * inch, 0.98, 1 - 0.65 * inch, wspace=0.28, hspace=0.15)
         header, *rows = stress_rows(summary)
         yield markup.section(
             "Ripple and stress",

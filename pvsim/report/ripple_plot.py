@@ -20,7 +20,7 @@ def ripple_figure(result: ScoredRun) -> Figure | None:
     sides = ("Current", ripple.currents, "A", BLUE), ("Voltage", ripple.voltages, "V", ORANGE)
     for column, (title, waveforms, unit, colour) in zip(panels.T, sides, strict=True):
         for axes, name in zip(column, names, strict=True):
-            label(axes, f"{name} ({unit})")
+            label(axes, f"{name.capitalize()} ({unit})")
             axes.ticklabel_format(axis="y", useOffset=False)
             if name in waveforms:
                 axes.plot(time, waveforms[name], color=colour, linewidth=1.2)
