@@ -2,6 +2,7 @@
 
 from math import log, sqrt
 
+import numpy as np
 import pytest
 
 import pvsim
@@ -160,6 +161,20 @@ def test_a_boosts_stresses_are_those_of_its_triangle(engine, capsys):
     print_summary(result)
     told = capsys.readouterr().out
     assert "Switching loss" in told and "RMS current" in told and "Steady ripple" in told
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_in_dcm_the_idle_switch_blocks_the_arrays_voltage(engine):
+    _, result = settled({"model": "switched", "inductance": 1e-4}, engine, duty=0.1, sun=100)
+    ripple, v = result._ripple, result.samples["v_pv"].iloc[-1]
+    peak = v * 0.1 / (1e-4 * F)
+    falling = 0.1 * v / (80 + VF - v)
+    idle = ripple.time[0] + np.linspace(0.15 + falling, 0.98) / F
+    assert falling < 0.7
+    assert np.interp(idle, ripple.time, ripple.voltages["switch"]) == pytest.approx(v, rel=0.006)
+    switch = result.summary["ripple"]["parts"]["switch"]
+    assert switch["peak_current"] == pytest.approx(peak, rel=0.006)
+    assert switch["rms_current"] == pytest.approx(peak * sqrt(0.1 / 3), rel=0.006)
 
 
 def test_a_start_is_not_called_steady_and_an_averaged_run_has_no_ripple():

@@ -14,6 +14,7 @@ from pvsim.pv.module import Floats
 from pvsim.waveforms import TAIL_PERIODS, TIME, PartRecording, last_period
 
 _MOST_SIGNALS = 128  # the kernel's other outputs are left to the guards
+_SETTLED = 10  # times the change in a step's second half: a change that was over at once
 _PIECES = 16  # into which a step of the last periods is cut
 
 
@@ -84,11 +85,19 @@ class PartMeter:
 
 def _on_parabolas(marked: Floats) -> Floats:
     """The rows, with many in place of each one that its last column marks as a step's middle."""
-    rows, x = marked[:, :-1], np.linspace(0, 1, _PIECES + 1)[1:-1]
+    rows, x = marked[:, :-1], np.linspace(0, 1, _PIECES + 1)[:-1]
     shapes = np.array([(1 - x) * (1 - 2 * x), 4 * x * (1 - x), x * (2 * x - 1)]).T
     pieces = [rows[:1]]
     for k in range(1, len(rows)):
-        pieces.append(shapes @ rows[k - 1 : k + 2] if marked[k, -1] else rows[k : k + 1])
+        if not marked[k, -1]:
+            pieces.append(rows[k : k + 1])
+            continue
+        before, start, middle, end = rows[max(k - 2, 0)], *rows[k - 1 : k + 2]
+        # What jumps and then settles at once, like a switch node in DCM, is no parabola.
+        drift = _SETTLED * np.abs(end - middle)
+        settles = np.minimum(np.abs(start - before), np.abs(start - middle)) > drift
+        settles &= start[TIME] - before[TIME] < (middle[TIME] - start[TIME]) / _SETTLED
+        pieces.append(shapes @ np.array([np.where(settles, 2 * middle - end, start), middle, end]))
     filled = np.vstack(pieces)
     filled[:, TIME] = np.maximum.accumulate(filled[:, TIME])
     return filled
