@@ -33,7 +33,7 @@ class Diode:
     saturation_current: float  # A
     n: float
     resistance: float  # Ω
-    model: Subcircuit | None = None  # a maker's, which ngspice uses; the values are a fit to it
+    model: Subcircuit | None = None  # the vendor's, which ngspice uses; the values are a fit to it
 
     @property
     def thermal_voltage(self) -> float:

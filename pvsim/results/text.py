@@ -34,7 +34,7 @@ def backflow(efficiencies: Iterable[float | None]) -> str:
     return (
         "A tracking efficiency is negative because more energy flowed back into the array than "
         "out of it: when the light falls, the converter's input capacitor discharges through "
-        "the cells."
+        "the cells, and through a synchronous converter the load can feed them too."
     )
 
 

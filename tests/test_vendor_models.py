@@ -96,7 +96,7 @@ OHMS = {
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("shape", OHMS)
-def test_makers_ways_of_writing(write, shape):
+def test_vendors_ways_of_writing(write, shape):
     library = read_library(write("x.lib", f".subckt x a k\n{OHMS[shape]}\n.ends"), ROOT)
     part = extract(library, library.top.find(".subckt", "x"), "x")
     found = measure(part, ["Vdrive a 0 2", "Xpart a 0 x"], 1, ["i(vdrive)"])
@@ -182,7 +182,7 @@ CD drain source 200p
 
 @pytest.mark.parametrize(("kind", "mosfet"), [("boost", "n"), ("boost", "hot"), ("buck", "p")])
 @pytest.mark.filterwarnings("ignore::pvsim.PvsimWarning")  # the values are odd on purpose
-def test_makers_parts_switch_a_converter(write, kind, mosfet):
+def test_vendors_parts_switch_a_converter(write, kind, mosfet):
     path = write("parts.lib", MOSFETS)
     converter = {
         "type": kind,
