@@ -1,5 +1,6 @@
 """The whole of `pvsim run` on each engine, from Python's start to the saved report."""
 
+import os
 import resource
 import shlex
 import subprocess
@@ -12,8 +13,10 @@ from timing import Figure, Timed, ratio
 
 def process_time(command: list[str]) -> float:
     """User and system time of a command and its workers, which other load hardly moves."""
+    # An installed package keeps its bytecode.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=environment)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 

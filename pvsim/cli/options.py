@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pvsim.cli.starting import lasting
 from pvsim.errors import InputError
 from pvsim.report.pictures import Pictures
 
@@ -112,7 +113,8 @@ def scenario_from(
     workspace: list[Path] | None = None,
 ) -> "Scenario":
     """The scenario with the command line's changes."""
-    from pvsim.scenario.reading import load_scenario
+    with lasting():
+        from pvsim.scenario.reading import load_scenario
 
     load = partial(load_scenario, name, workspace=workspace or ())
     changes = changes_from(settings)
