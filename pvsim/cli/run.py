@@ -54,7 +54,9 @@ def run(
     folder = options.results_folder(out, chosen.name)
     with interruptible(hold_after_first=True) as interrupts:
         try:
-            with progress("Simulating", chosen.system.duration) as report:
+            with lasting(pause=False):  # the array's first curve loads most of numba
+                duration = chosen.system.duration
+            with progress("Simulating", duration) as report:
                 result = simulate(chosen, engine=engine, progress=report)
                 interrupts.hold()
         except (SimulationError, KeyboardInterrupt) as error:
