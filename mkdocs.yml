@@ -33,7 +33,6 @@ plugins:
             docstring_section_style: list
             inherited_members: true
             members_order: source
-            merge_init_into_class: true
             preload_modules: [pvsim_controllers]
             separate_signature: true
             show_bases: false

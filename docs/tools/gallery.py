@@ -40,9 +40,10 @@ class Example:
 
     def section(self) -> str:
         title, _, text = self.variables["__doc__"].strip().partition("\n\n")
-        source = f"examples/{self.name}.py"
+        files = [f"examples/{file.name}" for file in sorted(EXAMPLES.glob(f"{self.name}.*"))]
+        links = ", ".join(f"[`{file}`](../{file})" for file in files)
         return (
-            f"### {title}\n\n{text}\n\n[`{source}`](../{source})\n\n"
+            f"### {title}\n\n{text}\n\n{links}\n\n"
             f"![{title}](images/{self.name}.png)\n\n```text\n{self.printed}```\n"
         )
 

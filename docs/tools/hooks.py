@@ -74,6 +74,7 @@ def _source_page(name: str) -> str:
 def _reference() -> str:
     entries = [
         f"::: pvsim.{name}\n    options:\n      members: {MEMBERS.get(name, [])}"
+        f"\n      merge_init_into_class: {name != 'Result'}"  # only pvsim makes one
         for name in pvsim.__all__
     ]
     # Their fields' units stand in comments, so the source says most.
