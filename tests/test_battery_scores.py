@@ -7,6 +7,7 @@ import pytest
 
 import pvsim
 from helpers import MODULE_60W, scenario
+from pvsim.report.battery_text import battery_rows
 from pvsim_controllers import OFF
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(cannot hold|input ripple|took|load)")
@@ -287,3 +288,22 @@ def test_the_terminal_and_the_page_lead_with_the_fair_figure(cli, write, tmp_pat
     for key in ("tracking_efficiency_fair", "time_battery_limited", "v_battery_max"):
         assert row[key] == pytest.approx(summary[key])
     assert again.fair_cells(row)["Fair efficiency (%)"] == fair.rstrip("%")
+
+
+@pytest.mark.filterwarnings("ignore::pvsim.PvsimWarning")
+def test_a_long_run_does_not_hide_a_short_surge_from_the_battery():
+    class Slip:
+        def step(self, m):
+            return 0.5 if 100 <= m.time < 100.04 else OFF
+
+    case = scenario(
+        duration=2000,
+        module=MODULE_60W,
+        array={"series": 1},
+        converter={"type": "buck", "synchronous": True},
+        load={"type": "battery", "voltage": 13.0},
+    )
+    result = pvsim.simulate(case, Slip(), engine="analytic")
+    rows = {name: value for name, value, _ in battery_rows(result)}
+    assert 1 < result.summary["energy_reverse"] < 1e-4 * 60 * 2000
+    assert rows["Reverse energy"] != "none"

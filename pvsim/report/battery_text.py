@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pvsim.results.battery import COULOMBS_IN_AH
+from pvsim.results.battery import COULOMBS_IN_AH, INRUSH
 from pvsim.results.result import ScoredRun
 from pvsim.results.text import NOTICEABLE_LIMIT, percent, si
 from pvsim_controllers import Stage
@@ -64,6 +64,7 @@ def battery_rows(result: ScoredRun) -> Iterator[Row]:
         "–" if highest is None else si(highest, "V"),
         "; ".join(remarks),
     )
+    least = min(least, INRUSH * result.scenario.system.rated_power)  # or a day would hide a surge
     if (back := summary["energy_reverse"]) > least:
         to_array = summary["energy_reverse_array"]
         remark = f"at up to {si(summary['i_reverse_max'], 'A')}; "
