@@ -292,18 +292,16 @@ def test_the_terminal_and_the_page_lead_with_the_fair_figure(cli, write, tmp_pat
 
 @pytest.mark.filterwarnings("ignore::pvsim.PvsimWarning")
 def test_a_long_run_does_not_hide_a_short_surge_from_the_battery():
-    class Slip:
-        def step(self, m):
-            return 0.5 if 100 <= m.time < 100.04 else OFF
-
     case = scenario(
-        duration=2000,
+        duration=5e5,
         module=MODULE_60W,
-        array={"series": 1},
-        converter={"type": "buck", "synchronous": True},
+        array={"series": 1, "blocking_diodes": True},
+        converter={"type": "buck", "synchronous": True, "input_capacitance": 0.01, "duty_min": 0},
         load={"type": "battery", "voltage": 13.0},
+        controller={"name": "fixed-duty", "duty": 0.4, "sample_time": 1000},
     )
-    result = pvsim.simulate(case, Slip(), engine="analytic")
-    rows = {name: value for name, value, _ in battery_rows(result)}
-    assert 1 < result.summary["energy_reverse"] < 1e-4 * 60 * 2000
-    assert rows["Reverse energy"] != "none"
+    result = pvsim.simulate(case, engine="analytic")
+    # The battery lifts the input capacitor from Voc to 13 V / 0.4, and it rings a little.
+    least = 0.01 * 32.5 * (32.5 - pvsim.curve(case).v_oc)
+    assert 0.99 * least < result.summary["energy_reverse"] < 3 * least
+    assert {name: value for name, value, _ in battery_rows(result)}["Reverse energy"] != "none"
