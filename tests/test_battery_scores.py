@@ -301,7 +301,8 @@ def test_a_long_run_does_not_hide_a_short_surge_from_the_battery():
         controller={"name": "fixed-duty", "duty": 0.4, "sample_time": 1000},
     )
     result = pvsim.simulate(case, engine="analytic")
-    # The battery lifts the input capacitor from Voc to 13 V / 0.4, and it rings a little.
-    least = 0.01 * 32.5 * (32.5 - pvsim.curve(case).v_oc)
-    assert 0.99 * least < result.summary["energy_reverse"] < 3 * least
+    # The battery lifts the input capacitor from Voc to 13 V / 0.4; resistances take the rest.
+    v_oc = pvsim.curve(case).v_oc
+    stored, given = 0.01 * (32.5**2 - v_oc**2) / 2, 0.01 * 32.5 * (32.5 - v_oc)
+    assert stored < result.summary["energy_reverse"] < given
     assert {name: value for name, value, _ in battery_rows(result)}["Reverse energy"] != "none"
