@@ -92,9 +92,9 @@ typedef struct {
 /* Where the Python's generator would stand. */
 typedef enum {
     BB_FINDING_CURRENT,
-    BB_LOOKING,  /* at a lookout, until the plant is there */
-    BB_GLANCING, /* the same for one sample, whose answer is late */
-    BB_VISITING, /* a probe, likewise */
+    BB_PROBING_ABOVE,  /* above the peak, until the plant is there */
+    BB_AWAITING_ABOVE, /* the same for one sample, whose answer is late */
+    BB_VISITING,       /* any other probe, until the plant is there */
     BB_PIPELINING,
     BB_RETURNING, /* to the best point */
     BB_WATCHING
@@ -115,7 +115,7 @@ typedef struct {
     float tolerance, period, jump;
     bool searching; /* may be read */
 
-    bool has_reading, each_sample, improved, again, overshot, repeats, hinted, even, look_now;
+    bool has_reading, each_sample, improved, again, overshot, repeats, hinted, even, above_due;
     bb_phase phase;
     bb_scope scope;
     bb_point m; /* the sample, or the reading that stands for it */
@@ -136,11 +136,11 @@ typedef struct {
     int32_t tried_count, delay, held_back, late;
 
     /* branch_bound.py */
-    bb_point lookouts[2]; /* where bypassed modules conduct, the farthest first */
-    int32_t lookout_count, lookout, watched, unsettled;
-    uint32_t began, searched, planned, looked, credited;
-    float due, look_wait, follow_up; /* s after planned, looked and searched */
-    float thrift, credit, look_cost, sun, bright, v_home, i_at_home, i_home, current, relief;
+    bb_point points_above[2]; /* where bypassed modules conduct, the farthest first */
+    int32_t above_count, above_index, watched, unsettled;
+    uint32_t began, searched, planned, searched_above, credited;
+    float due, above_wait, follow_up; /* s after planned, searched_above and searched */
+    float thrift, credit, above_cost, sun, bright, v_home, i_at_home, i_home, current, relief;
 
     bb_level_shift hint;
     bb_restart restart;
@@ -847,11 +847,11 @@ static float climb_on(branch_bound *t)
 #define NARROWEST 0.015f
 
 #define BYPASSING_BELOW 0.93f /* of the peak's voltage in even light, like the next */
-#define FAR_LOOKOUT 1.04f
+#define FAR_PROBE 1.04f
 #define DIODE_RELIEF 0.003f /* of the bypassed voltage */
 
 #define OWN_PEAK 0.92f /* of a peak's voltage, down to which the climb has seen */
-#define RIVAL 0.85f    /* of the power, from which a lookout is visited after a drift */
+#define RIVAL 0.85f    /* of the power, from which a drift starts a search above the peak */
 #define MOVED 0.03f    /* of the current, from which the light may be changing still */
 #define SETTLING 8     /* readings, like the next */
 #define STEADY 100
@@ -868,8 +868,8 @@ static float climb_on(branch_bound *t)
 #define HINT_BUDGET 0.0015f
 #define MOST_CREDIT 0.05f
 #define MOST_DEBT 0.015f
-#define USUAL_COST 0.035f  /* of a look, for which the next wait holds */
-#define LOOK_WAIT 6.0f     /* s, with half of the modules bypassed and no hint to rely on */
+#define USUAL_COST 0.035f  /* of a search above, for which the next wait holds */
+#define ABOVE_WAIT 6.0f    /* s, with half of the modules bypassed and no hint to rely on */
 #define CLEAR 4.0f         /* by which a hint as large as the noise lengthens that */
 #define MOST_WAIT 12.0f    /* and at most */
 #define USUAL_SAMPLE 0.05f /* s; with longer ones a hint comes late */
@@ -921,14 +921,14 @@ static void remember(branch_bound *t)
 
     /* Just beyond the peak's cliff conduct the brightest of the bypassed modules, and far
      * beyond it the dimmest. */
-    float far = FAR_LOOKOUT * v_even(t), nearest = ENDLESS;
-    t->lookouts[0].v = far, t->lookouts[0].i = 0, t->lookout_count = 1;
+    float far = FAR_PROBE * v_even(t), nearest = ENDLESS;
+    t->points_above[0].v = far, t->points_above[0].i = 0, t->above_count = 1;
     for (int32_t n = 0; n < t->bounds.count; n++) {
         float v = points[n].v, i = points[n].i;
         if (v <= 1.15f * v_peak || i >= 0.85f * i_peak) continue;
-        if (t->lookout_count == 1 && v < 0.9f * far)
-            t->lookouts[1].v = v, t->lookouts[1].i = i, t->lookout_count = 2;
-        if (magnitude(v - far) < nearest) nearest = magnitude(v - far), t->lookouts[0].i = i;
+        if (t->above_count == 1 && v < 0.9f * far)
+            t->points_above[1].v = v, t->points_above[1].i = i, t->above_count = 2;
+        if (magnitude(v - far) < nearest) nearest = magnitude(v - far), t->points_above[0].i = i;
     }
 }
 
@@ -944,11 +944,11 @@ static void plan(branch_bound *t, float cost)
     } else if (t->hinted && !t->improved) {
         t->credit = max(t->credit - min(cost, square_root(cost * USUAL_COST)), -MOST_DEBT);
     }
-    if (t->scope == BB_ABOVE) t->look_cost = cost;
+    if (t->scope == BB_ABOVE) t->above_cost = cost;
     if (t->scope != BB_BELOW || !bypasses(t, t->first.v)) {
-        t->looked = t->now, t->look_now = false;
-        float dearness = min(square_root(t->look_cost / USUAL_COST), 1.7f);
-        t->look_wait = 0.5f + about(t, LOOK_WAIT) * dearness;
+        t->searched_above = t->now, t->above_due = false;
+        float dearness = min(square_root(t->above_cost / USUAL_COST), 1.7f);
+        t->above_wait = 0.5f + about(t, ABOVE_WAIT) * dearness;
     }
     t->hinted = false;
 }
@@ -1016,10 +1016,10 @@ static bool is_there(branch_bound *t)
 }
 
 /* One probe at `target`, with no longer stay there than it takes. */
-static float glance(branch_bound *t, float target)
+static float probe_once(branch_bound *t, float target)
 {
-    if (!pipelines(t)) return visit(t, target, false, BB_LOOKING);
-    t->late = 0, t->delay = t->pacer.delay, t->phase = BB_GLANCING;
+    if (!pipelines(t)) return visit(t, target, false, BB_PROBING_ABOVE);
+    t->late = 0, t->delay = t->pacer.delay, t->phase = BB_AWAITING_ABOVE;
     return target;
 }
 
@@ -1100,31 +1100,32 @@ static float visiting(branch_bound *t)
 
 /* ---- branch_bound.py: the search, and the watch between two ---- */
 
-/* Leaves open the gaps that a lookout's light calls for, or goes on to the next. */
-static float look(branch_bound *t)
+/* Leaves open the gaps that the current above the peak calls for, or goes on to the next. */
+static float probe_above(branch_bound *t)
 {
     bb_bounds *b = &t->bounds;
-    bb_point *lookout = &t->lookouts[t->lookout];
+    bb_point *point = &t->points_above[t->above_index];
     float v_peak = t->first.v, i = t->m.i;
-    t->overshot = !t->overshot && t->m.v > lookout->v + 2 * b->narrowest;
-    if (t->overshot) return glance(t, lookout->v); /* as the regulator can in new light */
-    if (t->lookout == 0) b->settled[1] = max(t->m.v, v_peak);
-    bool brighter = i > 1.04f * lookout->i + margin(t);
-    if (t->best.v != v_peak || (t->lookout && brighter && i * b->v_top > v_peak * t->first.i)) {
+    t->overshot = !t->overshot && t->m.v > point->v + 2 * b->narrowest;
+    if (t->overshot) return probe_once(t, point->v); /* as the regulator can in new light */
+    if (t->above_index == 0) b->settled[1] = max(t->m.v, v_peak);
+    bool brighter = i > 1.04f * point->i + margin(t);
+    if (t->best.v != v_peak ||
+        (t->above_index && brighter && i * b->v_top > v_peak * t->first.i)) {
         b->settled[1] = 1.07f * v_peak;
         return begin_ruling_out(t);
     }
-    lookout->i = i;
-    if (t->lookout == 0 && t->lookouts[t->lookout_count - 1].i < 1.1f * i + margin(t))
-        t->lookout_count = 1; /* all bypassed modules are alike */
-    if (++t->lookout == t->lookout_count) return begin_ruling_out(t);
-    return glance(t, t->lookouts[t->lookout].v);
+    point->i = i;
+    if (t->above_index == 0 && t->points_above[t->above_count - 1].i < 1.1f * i + margin(t))
+        t->above_count = 1; /* all bypassed modules are alike */
+    if (++t->above_index == t->above_count) return begin_ruling_out(t);
+    return probe_once(t, t->points_above[t->above_index].v);
 }
 
-static float glancing(branch_bound *t)
+static float awaiting_above(branch_bound *t)
 {
     take(t, t->late == t->pacer.delay);
-    return ++t->late < t->delay + 1 ? t->best.v : look(t);
+    return ++t->late < t->delay + 1 ? t->best.v : probe_above(t);
 }
 
 static float search(branch_bound *t)
@@ -1132,8 +1133,8 @@ static float search(branch_bound *t)
     t->searching = true, t->began = t->now;
     first_bounds(t);
     t->first.v = t->best.v = t->m.v, t->first.i = t->best.i = t->m.i;
-    t->improved = false, t->energy = 0, t->lookout = 0;
-    return t->scope == BB_ABOVE ? glance(t, t->lookouts[0].v) : begin_ruling_out(t);
+    t->improved = false, t->energy = 0, t->above_index = 0;
+    return t->scope == BB_ABOVE ? probe_once(t, t->points_above[0].v) : begin_ruling_out(t);
 }
 
 static float finding_current(branch_bound *t)
@@ -1197,7 +1198,7 @@ static bb_scope drifted(branch_bound *t)
     t->hinted = false, t->follow_up = FOLLOW_UP;
     if (rise > v_drift) return BB_RISE; /* tells of brighter modules, by any amount */
     t->v_home = min(t->v_home, centre), t->i_at_home = min(t->i_at_home, current);
-    if (t->lookouts[0].v * t->lookouts[0].i > RIVAL * centre * current) t->look_now = true;
+    if (t->points_above[0].v * t->points_above[0].i > RIVAL * centre * current) t->above_due = true;
     return BB_BELOW;
 }
 
@@ -1210,8 +1211,8 @@ static bb_scope scheduled(branch_bound *t)
     if (t->relief > 0) {
         float clarity = t->relief / (t->climb.level_noise + LEAST_NOISE);
         clarity = square(clarity * min(USUAL_SAMPLE / t->sample_time, 1));
-        float wait = t->look_wait * min(1 + CLEAR * clarity, MOST_WAIT) * DIODE_RELIEF / t->relief;
-        return t->look_now || since(t, t->looked) >= wait ? BB_ABOVE : BB_NO_SEARCH;
+        float wait = t->above_wait * min(1 + CLEAR * clarity, MOST_WAIT) * DIODE_RELIEF / t->relief;
+        return t->above_due || since(t, t->searched_above) >= wait ? BB_ABOVE : BB_NO_SEARCH;
     }
     if (t->even || since(t, t->searched) < t->follow_up * t->thrift) return BB_NO_SEARCH;
     t->follow_up *= 2;
@@ -1270,7 +1271,7 @@ bool branch_bound_init(branch_bound *t, const bb_ratings *ratings, float sample_
     t->sample_time = sample_time, t->random = seed, t->v_oc = ratings->v_oc;
     t->phase = BB_FINDING_CURRENT, t->each_sample = true, t->promptness = 0.4f;
     t->scope = BB_ALL, t->even = true;
-    t->credit = MOST_CREDIT, t->look_cost = USUAL_COST, t->follow_up = ENDLESS;
+    t->credit = MOST_CREDIT, t->above_cost = USUAL_COST, t->follow_up = ENDLESS;
     pacer_init(&t->pacer, ratings, sample_time);
     restart_init(&t->restart, ratings);
     climb_init(&t->climb, ratings);
@@ -1289,8 +1290,8 @@ float branch_bound_step(branch_bound *t, float v_pv, float i_pv, float v_out)
 
     switch (t->phase) {
     case BB_FINDING_CURRENT: reference = finding_current(t); break;
-    case BB_LOOKING: reference = is_there(t) ? look(t) : reference; break;
-    case BB_GLANCING: reference = glancing(t); break;
+    case BB_PROBING_ABOVE: reference = is_there(t) ? probe_above(t) : reference; break;
+    case BB_AWAITING_ABOVE: reference = awaiting_above(t); break;
     case BB_VISITING: reference = visiting(t); break;
     case BB_PIPELINING: reference = pipelining(t); break;
     case BB_RETURNING: reference = t->has_reading ? returning(t) : reference; break;

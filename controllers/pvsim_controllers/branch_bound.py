@@ -23,12 +23,12 @@ _NARROWEST = 0.015  # the climb settles anything finer
 
 # Shares of the peak's voltage in even light.
 _BYPASSING_BELOW = 0.93  # a lower peak leaves modules bypassed
-_FAR_LOOKOUT = 1.04  # where the dimmest modules' peak lies
+_FAR_PROBE = 1.04  # where the dimmest modules' peak lies
 _DIODE_RELIEF = 0.003  # of the bypassed voltage, which their diodes drop less when shade lifts
 
 _KNEE = 0.08  # of the voltage, over which the current falls to nothing at the steepest
 _OWN_PEAK = 0.92  # of a peak's voltage, down to which the climb has seen
-_RIVAL = 0.85  # of the power, from which a lookout is visited whenever the light has drifted
+_RIVAL = 0.85  # of the power, from which a drift of the light starts a search above the peak
 _MOVED = 0.03  # of the current; if it did so before a check, the light may be changing still
 _SETTLING = 8  # readings
 _STEADY = 100  # readings without a shift, after which one in even light is worth a check
@@ -40,8 +40,8 @@ _EVEN_V, _EVEN_I, _SHADED_V, _SHADED_I = 0.025, 0.25, 0.035, 0.1
 # Costs are in seconds of the peak's power.
 _SEARCH_BUDGET, _HINT_BUDGET = 0.0001, 0.0015  # of the energy, for searches without cause; hints
 _MOST_CREDIT, _MOST_DEBT = 0.05, 0.015
-_USUAL_COST = 0.035  # of a look, for which the next wait (s) holds; it goes with the cost's root
-_LOOK_WAIT = 6.0  # with half of the modules bypassed, and no hint to rely on
+_USUAL_COST = 0.035  # of a search above; the wait for the next goes with its cost's root
+_ABOVE_WAIT = 6.0  # s at that cost, with half of the modules bypassed, and no hint to rely on
 _CLEAR, _MOST_WAIT = 4.0, 12.0  # by which a hint as large as the noise lengthens that; at most
 _USUAL_SAMPLE = 0.05  # s; with longer ones a hint comes late
 _MOST_THRIFT = 2.5
@@ -78,13 +78,13 @@ class BranchBound(ProbingTracker):
         self._scope = Scope.ALL  # of the next search
         self._repeats = False  # whether that repeats the last one
         self._hint, self._hinted = LevelShift(), False
-        self._credit, self._look_cost = _MOST_CREDIT, _USUAL_COST
+        self._credit, self._above_cost = _MOST_CREDIT, _USUAL_COST
         self._even = True  # whether all modules seem to have the same light
         self._sun = self._bright = 0.0  # the highest current (A): lasting, and of late
-        self._lookouts: list[Point] = []  # where bypassed modules conduct, the farthest first
+        self._points_above: list[Point] = []  # where bypassed modules conduct, farthest first
         # The peak's voltage (V) with its current (A) then, and its current since the last check.
         self._v_home = self._i_at_home = self._i_home = 0.0
-        self._searched = self._due = self._looked = self._look_wait = 0.0  # s
+        self._searched = self._due = self._searched_above = self._above_wait = 0.0  # s
         self._follow_up = inf  # s from one check to the next, after the light has drifted
         self._thrift = 1.0  # by which that is lengthened, for the last search's cost
 
@@ -111,7 +111,7 @@ class BranchBound(ProbingTracker):
         bounds = self._first_bounds(first, scope)
         self._begin_probing(first)
         if scope is Scope.ABOVE:
-            m = yield from self._look(m, bounds)
+            m = yield from self._probe_above(m, bounds)
         m = yield from self._rule_out(m, bounds, self.tolerance, _BRIGHTEST * self._ratings.i_sc)
 
         is_check = scope in (Scope.BELOW, Scope.ABOVE)
@@ -149,22 +149,22 @@ class BranchBound(ProbingTracker):
             bounds.leeway = 1.12
         return bounds
 
-    def _look(self, m: Measurement, bounds: Bounds) -> Steps:
-        """Visit the lookouts, and leave open the gaps that their light calls for."""
+    def _probe_above(self, m: Measurement, bounds: Bounds) -> Steps:
+        """Probe above the peak, and leave open the gaps that the currents there call for."""
         v_peak, power = m.v_pv, m.v_pv * m.i_pv
-        for index, (v_look, i_before) in enumerate(self._lookouts):
-            m = yield from self._glance(v_look, m, bounds)
-            if m.v_pv > v_look + 2 * bounds.narrowest:  # in new light the regulator can overshoot
-                m = yield from self._glance(v_look, m, bounds)
+        for index, (v_probe, i_before) in enumerate(self._points_above):
+            m = yield from self._probe_once(v_probe, m, bounds)
+            if m.v_pv > v_probe + 2 * bounds.narrowest:  # the regulator overshoots in new light
+                m = yield from self._probe_once(v_probe, m, bounds)
             if index == 0:
                 bounds.settled = (0.0, max(m.v_pv, v_peak))
             brighter = m.i_pv > 1.04 * i_before + self._margin
             if self._best[0] != v_peak or (index and brighter and m.i_pv * bounds.v_top > power):
                 bounds.settled = (0.0, 1.07 * v_peak)
                 break
-            self._lookouts[index] = (v_look, m.i_pv)
-            if index == 0 and self._lookouts[-1][1] < 1.1 * m.i_pv + self._margin:
-                del self._lookouts[1:]  # all bypassed modules are alike
+            self._points_above[index] = (v_probe, m.i_pv)
+            if index == 0 and self._points_above[-1][1] < 1.1 * m.i_pv + self._margin:
+                del self._points_above[1:]  # all bypassed modules are alike
         return m
 
     def _remember(self, bounds: Bounds, scope: Scope, first: Point) -> None:
@@ -183,10 +183,10 @@ class BranchBound(ProbingTracker):
             return
         # Just beyond the peak's cliff conduct the brightest of the bypassed modules, and far
         # beyond it the dimmest.
-        far = _FAR_LOOKOUT * self._v_even
+        far = _FAR_PROBE * self._v_even
         beyond = [(v, i) for v, i in bounds.points if v > 1.15 * v_peak and i < 0.85 * i_peak]
         nearest_far = min(beyond, key=lambda point: abs(point[0] - far), default=(far, 0.0))
-        self._lookouts = [(far, nearest_far[1]), *(p for p in beyond[:1] if p[0] < 0.9 * far)]
+        self._points_above = [(far, nearest_far[1]), *(p for p in beyond[:1] if p[0] < 0.9 * far)]
 
     def _plan(self, scope: Scope, first: Point, time: float, cost: float) -> None:
         """Set the next searches' times by what this one has cost."""
@@ -200,11 +200,11 @@ class BranchBound(ProbingTracker):
             debit = min(cost, sqrt(cost * _USUAL_COST))
             self._credit = max(self._credit - debit, -_MOST_DEBT)
         if scope is Scope.ABOVE:
-            self._look_cost = cost
+            self._above_cost = cost
         if scope is not Scope.BELOW or not self._bypasses(first[0]):
-            self._looked = time
-            dearness = min(sqrt(self._look_cost / _USUAL_COST), 1.7)
-            self._look_wait = 0.5 + self._about(_LOOK_WAIT) * dearness
+            self._searched_above = time
+            dearness = min(sqrt(self._above_cost / _USUAL_COST), 1.7)
+            self._above_wait = 0.5 + self._about(_ABOVE_WAIT) * dearness
         self._hinted = False
 
     def _watch(self, m: Measurement) -> Steps:
@@ -277,9 +277,9 @@ class BranchBound(ProbingTracker):
         if rise > v_drift:  # tells of brighter modules, by any amount
             return Scope.RISE
         self._v_home, self._i_at_home = min(self._v_home, centre), min(self._i_at_home, current)
-        v_far, i_far = self._lookouts[0]
+        v_far, i_far = self._points_above[0]
         if v_far * i_far > _RIVAL * centre * current:
-            self._looked = -inf
+            self._searched_above = -inf
         return Scope.BELOW
 
     def _scheduled(self, time: float, relief: float) -> Scope | None:
@@ -291,8 +291,8 @@ class BranchBound(ProbingTracker):
         if relief:
             clarity = relief / (self._climb.level_noise + _LEAST_NOISE)
             clarity *= clarity * min(_USUAL_SAMPLE / self._sample_time, 1.0) ** 2
-            wait = self._look_wait * min(1 + _CLEAR * clarity, _MOST_WAIT) * _DIODE_RELIEF / relief
-            return Scope.ABOVE if time >= self._looked + wait else None
+            wait = self._above_wait * min(1 + _CLEAR * clarity, _MOST_WAIT) * _DIODE_RELIEF / relief
+            return Scope.ABOVE if time >= self._searched_above + wait else None
         if self._even or time < self._searched + self._follow_up * self._thrift:
             return None
         self._follow_up *= 2

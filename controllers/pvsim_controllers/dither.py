@@ -6,7 +6,7 @@ from pvsim_controllers.interface import Ratings
 from pvsim_controllers.pacing import Reading
 
 _CURVATURE = 20.0  # of ln P over ln V at the peak of a silicon module
-_LONGEST_STEP = 0.01  # of the voltage, like the next six
+_LONGEST_STEP = 0.01  # of the voltage, like the next five
 _LEAST_DITHER, _MOST_DITHER, _WIDEST = 0.002, 0.015, 0.025
 _DOUBT, _RELIT = 0.025, 0.003  # how far off the peak may be: after a search, and in other light
 _WITH_LIGHT = 0.04  # d ln V / d ln P of the peak in dim light
@@ -69,9 +69,8 @@ class DitherClimb:
             self._excitation += (0.3 if self._seen > 2 else 1) * (square - self._excitation)
             self._widen(self._excitation < faint)
             excitation = max(self._excitation, faint)
-            slope = rise * swing / excitation - min(
-                6 * trust * v_variance / excitation, 0.5
-            )  # both hold its noise
+            # The voltage's noise is in both `rise` and `swing`, which biases their product.
+            slope = rise * swing / excitation - min(6 * trust * v_variance / excitation, 0.5)
             gain = self._move(slope, 4 * (noise + 2e-4) / sqrt(excitation), 0.6 / (2 + lag))
         self._seen, self._v, self._asked = self._seen + 1, v, reading.asked
         self._earlier_level, self._level = self._level, level

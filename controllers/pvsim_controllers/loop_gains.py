@@ -49,9 +49,7 @@ class LoopGains:
         The array is at `v` (V) and `i` (A), with `Knee.slopes` (A/V); the `load` is in Ω.
         """
         ratings, law = self._ratings, self._law
-        if (
-            ratings.input_capacitance <= 0 or ratings.inductance <= 0
-        ):  # nothing is known of the filter
+        if ratings.input_capacitance <= 0 or ratings.inductance <= 0:  # the filter is unknown
             self.trim = self.dcm_trim = min(_MOST_TRIM, 40 * period)
             return
         duty = min(max(duty, 0.05), 0.95)

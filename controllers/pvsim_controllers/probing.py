@@ -59,7 +59,7 @@ class ProbingTracker(SearchingTracker):
                 bounds.i_top = max(min(_BRIGHTER * m.i_pv, i_most), bounds.i_top)
         return m
 
-    def _glance(self, target: float, m: Measurement, bounds: Bounds) -> Steps:
+    def _probe_once(self, target: float, m: Measurement, bounds: Bounds) -> Steps:
         """One probe at `target` (V), with no longer stay there than it takes."""
         if not self._pipelines:
             return (yield from self._visit(target, m, bounds, False))
