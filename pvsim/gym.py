@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pvsim.errors import InputError, PvsimError
-from pvsim.loop.plant import Plant, check_engine
+from pvsim.loop.plant import Plant
+from pvsim.loop.solvers import check_engine
 from pvsim.report.outcomes import Result
 from pvsim.scenario.nameplate import nameplate
 from pvsim.scenario.random_shade import with_random_shade

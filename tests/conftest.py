@@ -7,7 +7,7 @@ import pytest
 
 from helpers import ROOT
 from pvsim.cli import main
-from pvsim.loop.plant import ENGINES
+from pvsim.loop.solvers import ENGINES
 
 pytest_plugins = ["sharing"]
 

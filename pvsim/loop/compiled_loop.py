@@ -19,7 +19,7 @@ from pvsim.loop.compiling.values import InterpretedError, UnsupportedError
 from pvsim.loop.pwm import USABLE, AnswerError, Pwm
 from pvsim.loop.sampler import Sampler
 from pvsim.loop.samples import SampleTable
-from pvsim.loop.solvers import Findings
+from pvsim.loop.solvers import RunWarnings
 from pvsim.loop.task import Task
 from pvsim_controllers import OFF, Measurement
 
@@ -95,9 +95,9 @@ class CompiledLoop:
     """It compiles when first asked to run, by when a step in Python has set every attribute."""
 
     def __init__(
-        self, hook: Hook, engine: AnalyticEngine, system: System, findings: Findings
+        self, hook: Hook, engine: AnalyticEngine, system: System, warnings: RunWarnings
     ) -> None:
-        self._hook, self._engine, self._role, self._findings = hook, engine, hook.role, findings
+        self._hook, self._engine, self._role, self._warnings = hook, engine, hook.role, warnings
         sampler, pwm = hook.sampler, hook.pwm
         state, duties = engine.addresses
         hook.state, hook.duties = _at(state, len(sampler.state)), _at(duties, len(pwm.duties))
@@ -137,7 +137,7 @@ class CompiledLoop:
         except InterpretedError as why:
             self._possible = False
             if why.args:
-                self._findings.add(
+                self._warnings.add(
                     f"the {self._role} runs as Python, which is far slower, since {why}"
                 )
         except UnsupportedError as error:
@@ -162,13 +162,13 @@ def compiled_loop(
     engine: Engine,
     system: System,
     sampler: Sampler,
-    findings: Findings,
+    warnings: RunWarnings,
 ) -> CompiledLoop | None:
     """The loop for a controller that has a hook, on the engine that can take it."""
     if hook and isinstance(engine, AnalyticEngine):
-        return CompiledLoop(hook, engine, system, findings)
+        return CompiledLoop(hook, engine, system, warnings)
     if sampler.last > _SLOW_AS_PYTHON:
-        findings.add(
+        warnings.add(
             f"the {role} is called {sampler.last:,} times, which takes long in Python; firmware, "
             "or a class with compiled = True, runs far faster on the analytic engine"
         )

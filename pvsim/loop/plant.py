@@ -25,8 +25,7 @@ from pvsim.loop.sampler import Sampler
 from pvsim.loop.samples import RESERVED, SampleTable, SignalLog
 from pvsim.loop.solvers import (
     DEFAULT_ENGINE,
-    ENGINES,
-    Findings,
+    RunWarnings,
     check_engine,
     choose_engine,
     start_engine,
@@ -40,8 +39,6 @@ from pvsim.scenario.nameplate import nameplate
 from pvsim.scenario.reading import ScenarioLike, load_scenario
 from pvsim.waveforms import TIME, Recording
 from pvsim_controllers.interface import Command, Controller, Measurement, VoltageReference
-
-__all__ = ["ENGINES", "Plant", "check_engine", "start_engine"]
 
 Progress = Callable[[float], object] | None
 
@@ -212,7 +209,7 @@ class Plant:
         self.done = True
         if self._scenario.system.subcircuits:
             samples = self._table.columns([], [])[0]
-            self._findings.check_parts(self._engine.recording(), samples)
+            self._warnings.check_parts(self._engine.recording(), samples)
 
     def _start(self, name: str, inner: Controller | None, closing: ExitStack) -> None:
         scenario, neighbours = self._scenario, Neighbours()
@@ -221,16 +218,16 @@ class Plant:
         self._system = system = replace(scenario.system, sample_time=fastest, part_losses=by_part)
         if taken := RESERVED.intersection(system.circuit.probes):
             raise InputError(f"sensors.probes: '{min(taken)}' is a column already; rename it")
-        with noted() as warnings:
+        with noted() as notices:
             if scenario.inner and inner is None:
                 inner = make_inner(scenario, neighbours)
             self._engine_name = choose_engine(name, system, scenario.tables.solver.engine)
             self._engine = engine = start_engine(self._engine_name, system)
         closing.callback(engine.close)
-        self._findings = Findings(system, warnings)
+        self._warnings = RunWarnings(system, notices)
         # Only ngspice warns on the way, and only beside its steps is the noting cheap.
         slow = self._engine_name == "ngspice"
-        self._advance = self._findings.noting(engine.advance) if slow else engine.advance
+        self._advance = self._warnings.noting(engine.advance) if slow else engine.advance
 
         start, seed, table = engine.initial_state, scenario.tables.seed, scenario.tables.sensors
         self._sampler = fast = Sampler(scenario, self.sample_time, sensors.NOISE_STREAM, start)
@@ -249,14 +246,14 @@ class Plant:
         self._inner: InnerLoop | None = None
         if inner is not None:
             log = SignalLog(self._table, holding=False)
-            task = Task(inner, "inner loop", log, self._findings, neighbours)
+            task = Task(inner, "inner loop", log, self._warnings, neighbours)
             if isinstance(inner, Firmware):
                 inner.light_sensors = 0  # they are the tracker's
             closing.callback(task.close)
             with as_inner():
                 task.reset(self.ratings, fastest, [seed, sensors.INNER_STREAM])
             if isinstance(inner, Firmware) and not inner.registers.is_extended:
-                self._findings.add(
+                self._warnings.add(
                     "controller.inner.name: a library of ABI 1 is given no reference, so the "
                     "controller above it can only switch it OFF"
                 )
@@ -270,16 +267,16 @@ class Plant:
         hook = Hook(*parts) if task.wants_compiling else None
         if isinstance(controller, Firmware) and controller.host and not controller.light_sensors:
             hook = FirmwareHook(*parts, follow) if sampler.last >= FEWEST_TO_COMPILE else None
-        return compiled_loop(hook, task.role, self._engine, self._system, sampler, self._findings)
+        return compiled_loop(hook, task.role, self._engine, self._system, sampler, self._warnings)
 
     def _attach(self, controller: Controller, neighbours: Neighbours) -> Task:
         """The task of a controller that is going to answer every measurement."""
         log = SignalLog(self._table, self._inner is not None)
-        task = Task(controller, "controller", log, self._findings, neighbours)
+        task = Task(controller, "controller", log, self._warnings, neighbours)
         if isinstance(controller, Firmware):
             self._advance = with_changes(self._advance, controller, self._pwm, self._follow)
         if task.wants_compiling and self._weather:
-            self._findings.add("the controller runs as Python, since it has irradiance sensors")
+            self._warnings.add("the controller runs as Python, since it has irradiance sensors")
         elif not self._inner:
             self._compiled = self._compiled_loop(task, self._sampler, self._follow)
         return task
@@ -291,15 +288,15 @@ class Plant:
 
         `controller` is the table to record, if the scenario's own did not drive the run.
         """
-        inner, findings, recording = self._inner, self._findings, self._engine.recording()
+        inner, warnings, recording = self._inner, self._warnings, self._engine.recording()
         tasks = [task, inner and inner.task]
         logs = [one.log if one else SignalLog(self._table, False) for one in tasks]
         columns, probes = self._table.columns(
             [*([inner.asked] if inner else []), self._lights], logs
         )
         if self._system.subcircuits:
-            findings.check_parts(recording, columns)
-        findings.check_gates(recording)
+            warnings.check_parts(recording, columns)
+        warnings.check_gates(recording)
         compiled = inner.compiled if inner else self._compiled
         details = {
             "complete": self.done,
@@ -308,7 +305,7 @@ class Plant:
             "compiled": compiled is not None and compiled.was_used,
             "sample_stride": self._table.stride,
             **details,
-            "warnings": list(dict.fromkeys(findings.warnings)),
+            "warnings": list(dict.fromkeys(warnings.messages)),
         }
         unscored, before = self._unscored, self._before_scoring
         if self._sampler.index < self._first_scored:  # stopped before the scoring starts

@@ -65,11 +65,11 @@ def start_engine(name: str, system: System) -> Engine:
     return AnalyticEngine(system)
 
 
-class Findings:
+class RunWarnings:
     """A run's warnings, each given once."""
 
-    def __init__(self, system: System, warnings: list[str]) -> None:
-        self._system, self.warnings = system, warnings
+    def __init__(self, system: System, messages: list[str]) -> None:
+        self._system, self.messages = system, messages
         self._overdriven: set[str] = set()
 
     def noting(self, advance: Advance) -> Advance:
@@ -78,7 +78,7 @@ class Findings:
         def noting(duties: Duties, until: float) -> Sequence[float]:
             with noted() as notices:
                 state = advance(duties, until)
-            self.warnings += notices
+            self.messages += notices
             return state
 
         return noting
@@ -98,6 +98,6 @@ class Findings:
 
     def add(self, message: str) -> None:
         """Give a warning, unless it has been given."""
-        if message not in self.warnings:
-            self.warnings.append(message)
+        if message not in self.messages:
+            self.messages.append(message)
             warn(message)

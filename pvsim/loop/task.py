@@ -10,7 +10,7 @@ from pvsim.loop.controllers import describe
 from pvsim.loop.firmware.controller import Firmware
 from pvsim.loop.neighbours import Neighbours
 from pvsim.loop.samples import SignalLog
-from pvsim.loop.solvers import Findings
+from pvsim.loop.solvers import RunWarnings
 from pvsim_controllers import Controller, Measurement, Ratings
 from pvsim_controllers.interface import Command
 
@@ -29,7 +29,7 @@ class Task:
         controller: Controller,
         role: str,
         log: SignalLog,
-        findings: Findings,
+        warnings: RunWarnings,
         neighbours: Neighbours,
     ) -> None:
         self.controller, self.role, self.log = controller, role, log
@@ -38,7 +38,7 @@ class Task:
         log.drops_empty = self.wants_compiling
         self._firmware = tracker if isinstance(tracker := innermost(controller), Firmware) else None
         if self._firmware:
-            self._firmware.notify = findings.add
+            self._firmware.notify = warnings.add
 
     @property
     def serial_log(self) -> str:

@@ -10,7 +10,7 @@ from pvsim.engines.ngspice.sweep import swept_curve
 from pvsim.errors import InputError, warn
 from pvsim.formats.weather.stamps import split_stamp
 from pvsim.loop.controllers import make_controller
-from pvsim.loop.plant import check_engine
+from pvsim.loop.solvers import check_engine
 from pvsim.pv.array import Array
 from pvsim.pv.curve import iv_curve
 from pvsim.pv.stress import stress_at

@@ -12,8 +12,9 @@ import numpy as np
 
 from pvsim.arguments import check_progress
 from pvsim.errors import PvsimWarning, SimulationError
-from pvsim.loop.plant import Plant, check_engine
+from pvsim.loop.plant import Plant
 from pvsim.loop.simulate import simulate
+from pvsim.loop.solvers import check_engine
 from pvsim.report.outcomes import Result
 from pvsim.results.folder import as_path, check_writable
 from pvsim.scenario.scenario import Scenario

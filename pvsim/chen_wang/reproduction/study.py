@@ -14,7 +14,8 @@ from pvsim.chen_wang.reproduction.paper import STATED
 from pvsim.chen_wang.reproduction.report import Reproduction, Table
 from pvsim.chen_wang.reproduction.runs import Runs
 from pvsim.chen_wang.reproduction.workers import Workers
-from pvsim.loop.plant import ENGINES, Plant
+from pvsim.loop.plant import Plant
+from pvsim.loop.solvers import ENGINES
 from pvsim.results.folder import as_path, check_writable
 from pvsim.studies.execution import check_jobs
 

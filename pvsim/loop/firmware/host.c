@@ -22,7 +22,7 @@ enum { EMPTY, ASLEEP, POSTED }; /* a flag; whoever finds the other side ASLEEP w
 /* Spinning answers in under a microsecond, but only while each process has a core. So it draws on
  * a credit (ns) that each success adds to, and when that is used up, both sleep for some samples. */
 enum { LONGEST_SPIN = 100000, FULL_CREDIT = 400000, GAIN = 5000, RESTING_SAMPLES = 2000 };
-enum { LOOK_EVERY = 100 }; /* ms */
+enum { POLL_EVERY = 100 }; /* ms */
 
 typedef struct {
     int64_t order, spin, finish, pad_1[5];
@@ -69,7 +69,7 @@ static int arrives(int64_t *flag, int spin)
 }
 
 /* In pvsim: have a step done, or go on waiting for it. Returns 1 when it is done, 0 after
- * LOOK_EVERY without an answer, and -1 at a signal or the end of the firmware's process. */
+ * POLL_EVERY without an answer, and -1 at a signal or the end of the firmware's process. */
 PVSIM_EXPORT double host_ask(caller *c)
 {
     mailbox *box = c->box;
@@ -87,7 +87,7 @@ PVSIM_EXPORT double host_ask(caller *c)
     }
     char byte;
     struct pollfd answers = {(int)c->answers, POLLIN, 0};
-    int ready = poll(&answers, 1, LOOK_EVERY);
+    int ready = poll(&answers, 1, POLL_EVERY);
     if (ready <= 0) return ready;
     if (read(answers.fd, &byte, 1) != 1) return -1;
     c->waiting = 0;

@@ -23,7 +23,7 @@ from pvsim.loop.firmware.worker import BELL, HALF_LOG, LENGTH, Mailbox
 from pvsim.operating_system import Group, Incoming
 from pvsim.scenario.firmware_sources import Sources
 
-_LOOK_EVERY = 100  # ms between looks at a worker that is silent
+_POLL_EVERY = 100  # ms between polls of a worker that is silent
 _SPARE = 1 << 12  # bytes after the mailbox, so that an index a little too high harms nothing
 _CAUSES = {
     "SIGSEGV": "a segmentation fault (a bad pointer or index, or a stack overflow)",
@@ -146,7 +146,7 @@ class Worker:
 
         def read() -> float:
             while len(unread) < size:
-                if not (data := self._incoming.read(_LOOK_EVERY / 1000)):
+                if not (data := self._incoming.read(_POLL_EVERY / 1000)):
                     return 0 if data is None else -1
                 unread.extend(data)
             return 1
@@ -161,7 +161,7 @@ class Worker:
         while (outcome := attempt()) <= 0:
             if outcome < 0:
                 time.sleep(0.002)  # the pipe closes a moment before the process ends
-            waited += 2 if outcome < 0 else _LOOK_EVERY
+            waited += 2 if outcome < 0 else _POLL_EVERY
             if (status := self._process.poll()) is not None:
                 self.close()
                 raise Stopped(self._fate(status))
