@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from pvsim.circuit.expressions import Expression, maximum, minimum, voltage, where
+from pvsim.circuit.expressions import Expression, current, maximum, minimum, voltage, where
 from pvsim.pv.array import Array
 
 
@@ -177,6 +177,12 @@ class AveragedCell(Branch):
     dead_time: float = 0.0  # s
     rise_time: float = 0.0  # s
     fall_time: float = 0.0  # s
+
+    @property
+    def inputs(self) -> tuple[Expression, Expression, Expression]:
+        """What switch and diode carry (A) and block (V) in turn, and `charging`: i, u and a."""
+        carried = current(self.name) + current(f"{self.name}.diode")
+        return carried, self.voltage + voltage(self.cathode, self.anode), self.charging
 
     def soft_current(self, frequency: float) -> float:
         """The span (A) in which a dead time's current changes sign: about its change meanwhile."""

@@ -23,6 +23,7 @@ from pvsim.circuit.elements import (
 )
 from pvsim.circuit.expressions import GROUND, Current, Expression, Voltage
 from pvsim.circuit.gating import Gating, Pattern
+from pvsim.circuit.own import INSTANCE
 
 _LEAKAGE = 1e5  # Ω; an inductor's current through this much means kilovolts
 _STRAY_SHARE, _MOST_STRAY = 0.01, 1e-6  # of the largest inductance, and in H
@@ -93,7 +94,7 @@ def load_ends(circuit: Circuit) -> tuple[str, str]:
 
 def shown(name: str) -> str:
     """An element or node as the user's netlist names it."""
-    return name.removeprefix("xconverter.")
+    return name.removeprefix(f"{INSTANCE}.")
 
 
 def listed(elements: Iterable[Element]) -> str:

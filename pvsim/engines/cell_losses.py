@@ -4,7 +4,7 @@ import numpy as np
 
 from pvsim.circuit.circuit import Circuit
 from pvsim.circuit.elements import AveragedCell, Drive
-from pvsim.circuit.expressions import Expression, current, voltage
+from pvsim.circuit.expressions import Expression, current
 from pvsim.pv.module import Floats
 
 _NONE = 1e-6  # of the cell's current
@@ -17,10 +17,8 @@ def cell_signals(cell: AveragedCell, circuit: Circuit) -> list[Expression]:
     """
     diode = current(f"{cell.name}.diode")
     levels = {d.role: d.voltage / d.high for d in circuit.of_kind(Drive)}
-    blocked = cell.voltage + voltage(cell.cathode, cell.anode)
     enabled = levels["enable" if cell.synchronous else "duty"]
-    inputs = current(cell.name) + diode, blocked, cell.charging
-    return [*inputs, cell.voltage, diode, levels["duty"], enabled]
+    return [*cell.inputs, cell.voltage, diode, levels["duty"], enabled]
 
 
 def cell_powers(cell: AveragedCell, frequency: float, signals: list[Floats]) -> dict[str, Floats]:

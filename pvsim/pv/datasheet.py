@@ -76,6 +76,16 @@ def looks_thin_film(sheet: Datasheet) -> bool:
     return fill_factor < 0.72 or not 0.5 < sheet.v_oc / sheet.cells_in_series < 0.77
 
 
+def usual_beta(sheet: Datasheet) -> float:
+    """The change of Voc, as a share for each kelvin, of modules with such ratings."""
+    return expected_beta(None if looks_thin_film(sheet) else sheet.v_oc / sheet.cells_in_series)
+
+
+def coefficient_ratings(sheet: Datasheet) -> dict[str, float]:
+    """The rating (A, V, W) that each temperature coefficient belongs to."""
+    return {"alpha_sc": sheet.i_sc, "beta_voc": sheet.v_oc, "gamma_pmp": sheet.p_mp}
+
+
 def counts_half_cells(v_oc: float, cells: int) -> bool:
     """Whether `cells` can only be the count of both parallel halves of a module."""
     low, high = _HALVED_CELL_VOLTAGE
@@ -89,11 +99,10 @@ def settled(sheet: Datasheet, printed: Mapping[str, Coefficient] | None = None) 
     """
     given = {key: Coefficient(value) for key in KINDS if (value := getattr(sheet, key)) is not None}
     given |= printed or {}
-    ratings = {"alpha_sc": sheet.i_sc, "beta_voc": sheet.v_oc, "gamma_pmp": sheet.p_mp}
+    ratings = coefficient_ratings(sheet)
     sheet, of_cells = _with_cells_in_series(sheet)
-    beta = expected_beta(None if looks_thin_film(sheet) else sheet.v_oc / sheet.cells_in_series)
     of_points = [*_point_faults(sheet, _POINTS)] or _row_faults(sheet)
-    _report([*of_points, *doubts(given, ratings, beta), *of_cells])
+    _report([*of_points, *doubts(given, ratings, usual_beta(sheet)), *of_cells])
     alpha, voltage, power = (
         given[key].absolute(rating) if key in given else None for key, rating in ratings.items()
     )

@@ -11,12 +11,16 @@ import numpy as np
 from pvsim.errors import InputError, warn
 from pvsim.pv.coefficients import (
     GAMMA_OVER_BETA,
-    KINDS,
     TYPICAL_ALPHA,
     doubts,
-    expected_beta,
 )
-from pvsim.pv.datasheet import Datasheet, counts_half_cells, looks_thin_film
+from pvsim.pv.datasheet import (
+    Datasheet,
+    coefficient_ratings,
+    counts_half_cells,
+    looks_thin_film,
+    usual_beta,
+)
 from pvsim.pv.measured_fit import (
     DARK_SHUNT_RATIO,
     DIM,
@@ -217,14 +221,10 @@ def _doubt_cells(cells: int, v_oc: float) -> None:
         )
 
 
-def _expected_beta(sheet: Datasheet) -> float:
-    return expected_beta(None if looks_thin_film(sheet) else sheet.v_oc / sheet.cells_in_series)
-
-
 def _doubt_temperatures(name: str, module: Module) -> None:
     """Temperatures in the wrong unit or order fit as well as the right ones."""
     sheet = _rated(module)
-    beta, usual = key_points(module, 26)["v_oc"] / sheet.v_oc - 1, _expected_beta(sheet)
+    beta, usual = key_points(module, 26)["v_oc"] / sheet.v_oc - 1, usual_beta(sheet)
     if not _USUAL_BETA[0] <= beta / usual <= _USUAL_BETA[1]:
         warn(
             f"in {name} Voc changes by {beta:+.2%}/K, and such modules have about {usual:+.2%}/K; "
@@ -232,12 +232,8 @@ def _doubt_temperatures(name: str, module: Module) -> None:
         )
 
 
-def _ratings(sheet: Datasheet) -> dict[str, float]:
-    return dict(zip(KINDS, (sheet.i_sc, sheet.v_oc, sheet.p_mp), strict=True))
-
-
 def _doubt_coefficients(printed: Mapping[str, Coefficient], sheet: Datasheet) -> None:
-    for doubt in doubts(printed, _ratings(sheet), _expected_beta(sheet)):
+    for doubt in doubts(printed, coefficient_ratings(sheet), usual_beta(sheet)):
         if doubt.fatal:
             raise InputError(doubt.text)
         warn(doubt.text)
@@ -247,12 +243,12 @@ def _slopes(
     measurements: Sequence[Measurement], printed: Mapping[str, Coefficient], sheet: Datasheet
 ) -> tuple[Slopes, dict[str, str]]:
     """The coefficients to hold, and those of them that are only typical."""
-    ratings = _ratings(sheet)
+    ratings = coefficient_ratings(sheet)
     given = {
         key: value.value if value.relative else value.value / ratings[key]
         for key, value in printed.items()
     }
-    beta = given["gamma_pmp"] / GAMMA_OVER_BETA if "gamma_pmp" in given else _expected_beta(sheet)
+    beta = given["gamma_pmp"] / GAMMA_OVER_BETA if "gamma_pmp" in given else usual_beta(sheet)
     typical = {"alpha_sc": TYPICAL_ALPHA, "beta_voc": round(beta, 4)}
     assumed = {}
     # The power's coefficient follows from the other two, as for a datasheet without it.
@@ -263,8 +259,8 @@ def _slopes(
                 round(_power_slope(measurements) / GAMMA_OVER_BETA, 4) if told else typical[key]
             )
     steady = "gamma_pmp" not in given and _span(measurements, "p_mp") < _TEMPERATURE_SPAN
-    worded = {key: f"{100 * value:+.2f} %/K" for key, value in assumed.items()}
-    return Slopes(**given, **assumed, steady_ideality=steady), worded
+    texts = {key: f"{100 * value:+.2f} %/K" for key, value in assumed.items()}
+    return Slopes(**given, **assumed, steady_ideality=steady), texts
 
 
 def _span(measurements: Sequence[Measurement], key: str) -> float:

@@ -54,7 +54,7 @@ class Converter:
     coupling_esr: float = 0.0  # Ω
     damping_capacitance: float = 0.0  # F
     damping_resistance: float = 0.0  # Ω
-    own: OwnCircuit | None = None  # in place of the shipped subcircuit
+    own: OwnCircuit | None = None  # in place of the built-in circuit
     rectifier: Subcircuit | None = None  # in place of its diode
     switch: Switch | None = None  # in place of its switch
 

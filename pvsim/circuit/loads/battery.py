@@ -174,7 +174,7 @@ class Battery(Load):
         return settings
 
     def circuit(self, plus: str, minus: str) -> LoadCircuit:
-        charging, source, traces = current(SOURCE), self.course("voltage"), {}
+        charging, source, traces = current(SOURCE), self.profile("voltage"), {}
         elements: list[Element] = []
         if self.capacity_ah:
             # A capacitor that holds the capacity at 1 V has the state of charge as its voltage.

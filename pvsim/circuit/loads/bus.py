@@ -45,5 +45,5 @@ class Bus(Load):
 
     def circuit(self, plus: str, minus: str) -> LoadCircuit:
         ripple = expression(Sine(self.ripple_frequency)) * self.ripple_amplitude
-        source = VoltageSource(SOURCE, plus, minus, self.course("voltage") + ripple)
+        source = VoltageSource(SOURCE, plus, minus, self.profile("voltage") + ripple)
         return LoadCircuit((source,), current(SOURCE))

@@ -10,8 +10,8 @@ def consumer(load: Load, plus: str, minus: str, least_voltage: float) -> LoadCir
     """What draws a load's `current` and `power`; below `least_voltage` (V) it is a resistor."""
     elements: list[Element] = []
     if most := max(load.levels("current")):
-        drawn = minimum(load.course("current"), voltage(plus, minus) * (most / least_voltage))
+        drawn = minimum(load.profile("current"), voltage(plus, minus) * (most / least_voltage))
         elements.append(CurrentSource("iconsumer", plus, minus, drawn))
     if max(load.levels("power")):
-        elements.append(PowerSink("pconsumer", plus, minus, load.course("power"), least_voltage))
+        elements.append(PowerSink("pconsumer", plus, minus, load.profile("power"), least_voltage))
     return LoadCircuit(tuple(elements), sum((current(e.name) for e in elements), Expression()))

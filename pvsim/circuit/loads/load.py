@@ -100,7 +100,7 @@ class Load(ABC):
         """Every value that a key takes during the run."""
         return [getattr(self, key), *(s.values[key] for s in self.steps if key in s.values)]
 
-    def course(self, key: str) -> Expression:
+    def profile(self, key: str) -> Expression:
         """A key's value over time."""
         changes = [step for step in self.steps if key in step.values]
         if not changes:

@@ -41,9 +41,9 @@ from pvsim.circuit.expressions import (
     current,
     expression,
     steps,
-    voltage,
     where,
 )
+from pvsim.circuit.paths import nodes_of
 from pvsim.engines.analytic.laws import Law, Outcome
 from pvsim.engines.analytic.matrix_kernel import eliminate
 from pvsim.errors import InputError, suggest
@@ -113,7 +113,7 @@ class Network:
         self._waves([*laws.values(), *self.wanted], sizes)
         self.state_scales = np.array(sizes)
 
-        ends = [node for branch in branches for node in _nodes(branch) if node != GROUND]
+        ends = [node for branch in branches for node in nodes_of(branch) if node != GROUND]
         self._nodes = {node: number for number, node in enumerate(dict.fromkeys(ends))}
         self._currents = {b.name: len(self._nodes) + n for n, b in enumerate(branches)}
         self._first_state = len(self._nodes) + len(branches)
@@ -329,10 +329,7 @@ def _ports(branch: Branch) -> list[Port]:
     if isinstance(branch, PowerSink):
         return [Port(branch.name, branch, (branch.voltage, branch.power))]
     if isinstance(branch, AveragedCell):
-        diode = f"{branch.name}.diode"
-        blocked = branch.voltage + voltage(branch.cathode, branch.anode)
-        inputs = current(branch.name) + current(diode), blocked, branch.charging
-        return [Port(branch.name, branch, inputs), Port(diode, branch, inputs)]
+        return [Port(name, branch, branch.inputs) for name in (branch.name, f"{branch.name}.diode")]
     return []
 
 
@@ -344,11 +341,6 @@ def _always_conducts(branch: Branch) -> bool:
 
 def _ends(branch: Branch) -> frozenset[str]:
     return frozenset((branch.plus, branch.minus))
-
-
-def _nodes(branch: Branch) -> tuple[str, ...]:
-    diode = (branch.anode, branch.cathode) if isinstance(branch, AveragedCell) else ()
-    return branch.plus, branch.minus, *diode
 
 
 def _state_scale(branch: Branch, scales: Scales, fixed: set[frozenset[str]]) -> float:

@@ -17,7 +17,7 @@ from pvsim.errors import InputError
 _FOR_EVER = 1e9  # s
 _LEAST_RESISTANCE = 1e-9  # of the scales' ratio
 _SHOOTING_STEPS = 60
-_PERIODIC = 1e-8  # of each state's scale: the last Newton step
+_PERIODIC = 1e-6  # of each state's scale: the last Newton step
 _NUDGE = 1e-5  # of each state's scale, for the differences
 
 
@@ -152,7 +152,7 @@ def _periodic(circuit: Circuit, scales: Scales, values: dict[str, float]) -> dic
         move = np.linalg.lstsq(slopes, -change, rcond=1e-10)[0]
         size = np.abs(move).max(initial=0)
         x = x + move * min(1.0, 0.2 / max(size, 1e-300))
-        if size < 100 * _PERIODIC:
+        if size < _PERIODIC:
             return values | dict(zip(names, (x * sizes).tolist(), strict=True))
     raise InputError(
         "converter.start: no periodic steady state was found at that duty; "

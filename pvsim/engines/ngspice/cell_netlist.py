@@ -1,4 +1,7 @@
-"""The averaged switch-and-diode cell as B sources; docs/converter.md has its equations."""
+"""The averaged switch-and-diode cell as B sources; docs/converter.md has its equations.
+
+`analytic/cell_kernel.py` has the same ones with their derivatives; change both together.
+"""
 
 from pvsim.circuit.elements import AveragedCell
 from pvsim.engines.ngspice.values import number

@@ -4,6 +4,7 @@ import math
 
 from pvsim.circuit.circuit import Circuit
 from pvsim.circuit.elements import Capacitor, Foreign, Inductor
+from pvsim.circuit.own import INSTANCE
 from pvsim.engines.ngspice.values import DEVICE_OPTIONS, number
 from pvsim.engines.system import System
 
@@ -101,7 +102,7 @@ def _has_real_parts(circuit: Circuit) -> bool:
     for instance in circuit.instances:
         part = instance.subcircuit
         # The capacitors in a user's own definition are the converter's filters.
-        cards = part.cards[len(part.body) + 1 :] if instance.name == "xconverter" else part.cards
+        cards = part.cards[len(part.body) + 1 :] if instance.name == INSTANCE else part.cards
         if part.has_semiconductors or any(card.text[0] == "c" for card in cards):
             return True
     return False
