@@ -80,6 +80,18 @@ def test_each_channel_holds_its_array_at_pvlibs_maximum(engine):
     assert (event["time"], event["p_gmpp"]) == pytest.approx((STEP, first + after), rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*is driven to")
+def test_a_further_arrays_vendor_diode_is_watched(write):
+    file = write("weak.lib", ".model weak D(Is=2u N=1.05 Rs=6m Vpk=10)")
+    east = EAST | {"module": {"cec": OTHER, "bypass_diode": {"file": str(file)}}}
+    result = pvsim.simulate(two_arrays(east, duration=0.002), AtBothMaxima(), engine="analytic")
+    (warning,) = (text for text in result.summary["warnings"] if "is driven to" in text)
+    label, _, rest = warning.partition(" is driven to ")
+    substring_v_oc = pvlib.pvsystem.v_from_i(0, *pvlib_parameters(800, 25, OTHER)) / 3
+    assert label == "arrays.east: module.bypass_diode: weak"
+    assert float(rest.split()[0]) == pytest.approx(substring_v_oc, rel=2e-3)
+
+
 def test_a_further_array_may_use_the_scenarios_kinds():
     case = two_arrays({"port": "in2", "layout": ["other"] * 2}, modules={"other": {"cec": OTHER}})
     east = pvsim.Scenario(**case.to_dict()).system.arrays["east"]

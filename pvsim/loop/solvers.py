@@ -85,8 +85,8 @@ class RunWarnings:
 
     def check_parts(self, recording: Recording, samples: Mapping[str, Floats]) -> None:
         """Warn of each vendor's part that has been driven beyond its breakdown."""
-        peaks, time, v_pv = recording.peak_voltages, samples["time"], samples["v_pv"]
-        for part, message in breakdown.overvoltages(self._system, peaks, time, v_pv).items():
+        found = breakdown.overvoltages(self._system, recording.peak_voltages, samples)
+        for part, message in found.items():
             if part not in self._overdriven:
                 self._overdriven.add(part)
                 self.add(message)

@@ -54,16 +54,19 @@ def converter_parts(system: System) -> list[BlockingPart]:
 
 
 def overvoltages(
-    system: System, peaks: Mapping[str, float], time: Floats, v_pv: Floats
+    system: System, peaks: Mapping[str, float], samples: Mapping[str, Floats]
 ) -> dict[str, str]:
     """A warning for each overdriven part, by its label.
 
-    `peaks` has the highest voltage (V) that each of `converter_parts` blocked, and `v_pv` the
-    array's voltage at each `time` (s).
+    `peaks` has the highest voltage (V) that each of `converter_parts` blocked, and `samples` the
+    run's columns, with the time and each array's voltage.
     """
     stressed = [(part, peaks.get(part.label, 0.0)) for part in converter_parts(system)]
+    for name, array in system.arrays.items():
+        column, prefix = (f"v_pv_{name}", f"arrays.{name}: ") if name else ("v_pv", "")
+        stressed += _array_parts(array, samples["time"], samples[column], prefix)
     found = {}
-    for part, peak in [*stressed, *_array_parts(system.array, time, v_pv)]:
+    for part, peak in stressed:
         rating = _stated(part.card, "vpk|vds")
         knee = _measured_breakdown(part, peak) if part.model else _stated(part.card, "bv|vrev")
         if knee and peak >= knee:
@@ -103,11 +106,13 @@ def _own_parts(own: Instance) -> Iterator[BlockingPart]:
         yield BlockingPart(f"converter.netlist: {name.upper()}", model, across=across)
 
 
-def _array_parts(array: Array, time: Floats, v_pv: Floats) -> Iterator[tuple[BlockingPart, float]]:
+def _array_parts(
+    array: Array, time: Floats, v_pv: Floats, prefix: str
+) -> Iterator[tuple[BlockingPart, float]]:
     """The array's vendor diodes with their highest reverse voltage (V), on either engine.
 
     A bypass diode blocks the open-circuit voltage of its substring or modules, and a blocking
-    diode what its string's falls short of the array's voltage.
+    diode what its string's falls short of the array's voltage. `prefix` starts each label.
     """
     models = {key: diode.model for key, diode in array.diodes.items() if diode.model}
     if not models:
@@ -131,7 +136,7 @@ def _array_parts(array: Array, time: Floats, v_pv: Floats) -> Iterator[tuple[Blo
         for key, volts in blocked:
             peaks[key] = max(peaks.get(key, 0.0), float(volts.max()))
     for key, model in models.items():
-        yield BlockingPart(f"{key}: {model.title}", model.cards[0], model), peaks[key]
+        yield BlockingPart(f"{prefix}{key}: {model.title}", model.cards[0], model), peaks[key]
 
 
 def _as_written(card: Card) -> str:
