@@ -18,6 +18,7 @@ from pvsim.circuit.elements import (
     Diode,
     Drive,
     Inductor,
+    PowerSink,
     Resistor,
     Switch,
     VoltageSource,
@@ -197,6 +198,12 @@ def test_a_switch_that_chatters_is_an_error(start):
     with pytest.raises(pvsim.SimulationError, match="hysteresis") as failure:
         start(*comparator(0.0), probes=[]).advance(0.0, 5e-3)
     assert 0 < failure.value.time - 8e-5 * math.log(8 / 3) < PERIOD
+
+
+def test_too_many_ports_are_named_as_the_cause(start):
+    sinks = [PowerSink(f"p{n}", "a", "0", expression(1.0), 1.0) for n in range(32)]
+    with pytest.raises(pvsim.InputError, match="32 arrays and other non-linear ports"):
+        start(source(10.0), *sinks, probes=[])
 
 
 def test_a_full_cache_changes_nothing(monkeypatch):

@@ -223,5 +223,6 @@ def _leniency(circuit: Circuit) -> float:
 def _too_large() -> InputError:
     return InputError(
         f"the analytic engine takes {records.WIDTH} inductors and capacitors, {records.WIDTH} "
-        f"probes and corners of diodes, and {_MOST_GATES} gates; use --engine ngspice"
+        f"probes and corners of diodes, {_MOST_GATES} gates, and {records.MOST_PORTS} arrays and "
+        "other non-linear ports; use --engine ngspice"
     )
