@@ -8,7 +8,9 @@ import pytest
 import pvsim
 from pvsim.cli.run_summary import print_summary
 from pvsim.report.pages import run_page
+from pvsim.report.part_text import stress_rows
 from pvsim.report.ripple_plot import ripple_figure
+from pvsim.report.schematic.parts import parts_of
 from pvsim.results.part_losses import converter_losses
 
 ENGINES = ["analytic", "ngspice"]
@@ -175,6 +177,24 @@ def test_in_dcm_the_idle_switch_blocks_the_arrays_voltage(engine):
     switch = result.summary["ripple"]["parts"]["switch"]
     assert switch["peak_current"] == pytest.approx(peak, rel=0.006)
     assert switch["rms_current"] == pytest.approx(peak * sqrt(0.1 / 3), rel=0.006)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_capacitors_swing_includes_its_esr(engine):
+    # With ESR·C above half a period, the swing is that of the ESR alone.
+    _, result = settled({"model": "switched", "input_esr": 0.5}, engine, sun=300)
+    capacitor = result.summary["ripple"]["parts"]["cin"]
+    assert capacitor["voltage_ripple"] == pytest.approx(0.5 * capacitor["current_ripple"], rel=0.02)
+
+
+@pytest.mark.parametrize("phases", [1, 2])
+def test_the_stresses_name_the_parts_as_the_schematic_does(phases):
+    converter = {"model": "switched", "synchronous": True, "phases": phases}
+    result = run(PARTS | converter, duration=3e-4)
+    listed = {name for name, *_ in stress_rows(result.summary)[1:]}
+    drawn = {part.name for part in parts_of(result.scenario.system)}
+    assert ("Sync 2" if phases > 1 else "Sync") in listed
+    assert {name for name in listed if not name.startswith("Diode")} <= drawn
 
 
 def test_a_start_is_not_called_steady_and_an_averaged_run_has_no_ripple():

@@ -1,5 +1,6 @@
 """The converter's loss and stress by part, as tables whose first row is the header."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -51,8 +52,19 @@ def stress_rows(summary: Mapping[str, Any]) -> list[tuple[str, ...]]:
         cells = (
             "-" if part[k] is None else si(part[k], unit) for k, (_, unit) in _STRESSES.items()
         )
-        rows.append((name, *cells))
+        rows.append((part_title(summary, name), *cells))
     return rows
+
+
+def part_title(summary: Mapping[str, Any], name: str) -> str:
+    """A part of the summary's `ripple`, as the schematic names it."""
+    converter = summary["scenario"]["converter"]
+    found = re.fullmatch(r"(switch|diode|ssync)(\d*)", name)
+    if not found or converter.get("netlist"):
+        return name.capitalize()
+    kind, phase = found.groups()
+    title = "Sync" if kind == "ssync" else kind.capitalize()
+    return f"{title} {phase or 1}" if converter.get("phases", 1) > 1 else title
 
 
 def ripple_caption(summary: Mapping[str, Any]) -> str:

@@ -3,6 +3,7 @@
 from matplotlib.figure import Figure
 
 from pvsim.report.figures import new_figure
+from pvsim.report.part_text import part_title
 from pvsim.report.plots import BLUE, ORANGE, label
 from pvsim.results.result import ScoredRun
 
@@ -20,7 +21,7 @@ def ripple_figure(result: ScoredRun) -> Figure | None:
     sides = ("Current", ripple.currents, "A", BLUE), ("Voltage", ripple.voltages, "V", ORANGE)
     for column, (title, waveforms, unit, colour) in zip(panels.T, sides, strict=True):
         for axes, name in zip(column, names, strict=True):
-            label(axes, f"{name.capitalize()} ({unit})")
+            label(axes, f"{part_title(result.summary, name)} ({unit})")
             axes.ticklabel_format(axis="y", useOffset=False)
             if name in waveforms:
                 axes.plot(time, waveforms[name], color=colour, linewidth=1.2)

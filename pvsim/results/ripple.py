@@ -22,6 +22,7 @@ from pvsim.waveforms import TAIL_PERIODS, Recording
 PERIODS = TAIL_PERIODS - 1
 _STEADY = 0.02  # of a part's peak current: how far its RMS may differ between the periods
 _DECIMALS = 10  # below which a deduced current or voltage is rounding error
+_WITH_ESR = ("cin", "cout", "cs")  # the resistor of `cdamp` is a part of its own
 _IDLE = 1e-4  # of Isc: a current too small to judge that by
 
 
@@ -89,9 +90,12 @@ def steady_ripple(system: System, recording: Recording) -> Ripple | None:
 
 def _parts(circuit: Circuit) -> Iterator[tuple[str, Expression, Expression]]:
     """The name, voltage and current of each store and semiconductor."""
-    for branch in converter_branches(circuit):
-        if not isinstance(branch, Resistor) and not branch.name.startswith("crossover"):
-            yield label_of(branch), branch.voltage, current(branch.name)
+    branches = {branch.name: branch for branch in converter_branches(circuit)}
+    for name, branch in branches.items():
+        if not isinstance(branch, Resistor) and not name.startswith("crossover"):
+            # A built-in capacitor's terminals include its ESR.
+            esr = branches.get(f"r{name}") if name in _WITH_ESR else None
+            yield label_of(branch), voltage(branch.plus, (esr or branch).minus), current(name)
     for model in circuit.of_kind(Foreign):
         if model.nodes and not model.name.startswith(INSTANCE):
             yield model.name[1:], voltage(model.nodes[0], model.nodes[-1]), current(model.name)
