@@ -19,6 +19,7 @@ from pvlib.ivtools import sdm
 from pvlib.pvsystem import calcparams_pvsyst, singlediode
 
 from cases import DATA
+from module_fits import solved
 from pvsim.errors import PvsimWarning
 from pvsim.scenario.module_table import ModuleTable
 from timing import Figure
@@ -33,8 +34,7 @@ def fitted(file: Path, **keys):
 
 
 def predicted(module, irradiance, temperature) -> pd.DataFrame:
-    light, saturation, series, conductance, thermal = module.parameters(irradiance, temperature).T
-    return pd.DataFrame(singlediode(light, saturation, series, 1 / conductance, thermal))
+    return solved(module.parameters(irradiance, temperature))
 
 
 def left_out_errors(rows: pd.DataFrame, cells: int) -> Iterator[float]:

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pvsim.report.battery_text import current_column, stage_names, voltage_name
+from pvsim.report.colours import BLUE, LIMITED, RED
 
 if TYPE_CHECKING:
     from pvsim.results.result import ScoredRun
 
-_LINE, _LIMIT, LIMITED = "#1f6fb2", "#c0392b", "#cdebdb"
 _MOST_TICKS = 6
 
 
@@ -33,10 +33,10 @@ def draw_battery(
         return {}
     rows = samples if result._timescale.is_long else result.waveforms
     voltage, current = axes["v_battery"], axes["i_battery"]
-    trace(voltage, rows["time"], rows["v_out"], color=_LINE, lw=0.9)
-    trace(current, rows["time"], rows[current_column(result)], color=_LINE, lw=0.9)
+    trace(voltage, rows["time"], rows["v_out"], color=BLUE, lw=0.9)
+    trace(current, rows["time"], rows[current_column(result)], color=BLUE, lw=0.9)
     if limits := account.battery.charge_limits():
-        style: dict[str, Any] = {"color": _LIMIT, "ls": ":", "lw": 1}
+        style: dict[str, Any] = {"color": RED, "ls": ":", "lw": 1}
         for panel, level, name in (
             (voltage, limits.charge_voltage, "battery's limits"),
             (voltage, limits.float_voltage, ""),
@@ -48,7 +48,7 @@ def draw_battery(
                 if name:
                     axes["power"].plot([], [], label=name, **style)
     if "charge" in axes:
-        axes["charge"].plot(samples["time"], 100 * samples["state_of_charge"], color=_LINE)
+        axes["charge"].plot(samples["time"], 100 * samples["state_of_charge"], color=BLUE)
     if "stage" in axes:
         _draw_stage(axes["stage"], result)
     labels = {"v_battery": f"{voltage_name(result)}\n(V)", "i_battery": "Battery\n(A)"}
@@ -68,7 +68,7 @@ def _draw_stage(axes: Axes, result: ScoredRun) -> None:
     stage, names = result.samples["stage"], stage_names(result)
     changes = stage.diff().ne(0).to_numpy(copy=True)
     changes[-1] = True
-    axes.step(result.samples["time"][changes], stage[changes], where="post", color=_LINE, lw=1.2)
+    axes.step(result.samples["time"][changes], stage[changes], where="post", color=BLUE, lw=1.2)
     if len(met := np.unique(stage[np.isfinite(stage)])) <= _MOST_TICKS:
         axes.set_yticks(met, [names.get(value, f"{value:g}") for value in met])
     axes.margins(y=0.15)

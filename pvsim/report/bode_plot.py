@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from pvsim.report.colours import BLUE, GREY, ORANGE, RED
 from pvsim.report.figures import new_figure
-from pvsim.report.plots import BLUE, GREY, ORANGE, RED
 from pvsim.results.text import si
 
 _TITLES = {

@@ -11,13 +11,13 @@ import pandas as pd
 
 from pvsim.pv.curve import Curve, iv_curve
 from pvsim.report.battery_text import current_column, stage_names, voltage_name
-from pvsim.report.plots import BLUE, GREEN, ORANGE, RED, curve_times, maximum_with_steps
+from pvsim.report.colours import BLUE, FURTHER_COLOURS, GREEN, INK, ORANGE, RED
+from pvsim.report.plots import curve_times, maximum_with_steps
 from pvsim.report.series import Packer, extremes, grouped
 from pvsim.results.result import FIRST_COLUMNS, ScoredRun, total_of
 from pvsim.results.timescale import TICK_STEPS, Timescale
 
-_COLOURS = (BLUE, ORANGE, GREEN, "#8e5bb5", "#d6336c", "#b8930b", "#17a2b8", "#8c564b")
-_INK = "#222b35"
+_COLOURS = (BLUE, ORANGE, *FURTHER_COLOURS, "#17a2b8", "#8c564b")
 _MOST_SIGNALS, _MOST_CURVES, _CURVE_POINTS = 6, 25, 600
 _FEWEST_POINTS = 500  # in a line, however many lines share the page
 _FLOWS = {"i_pv": "Array (A)", "i_l": "Inductor (A)", "i_out": "Output (A)", "v_out": "Output (V)"}
@@ -79,7 +79,7 @@ def _waveforms(
         paths.append(style | packer.path(*path))
     best = maximum_with_steps(longest)
     for panel, column in enumerate(("p_gmpp", "v_gmpp")):
-        style = {"name": "global maximum", "colour": _INK, "kind": "guide"}
+        style = {"name": "global maximum", "colour": INK, "kind": "guide"}
         lines.append(style | {"panel": panel} | packer.line(best["time"], best[column]))
     end = longest.summary["simulated_time"] or longest.scenario.system.sample_time
     content = {"end": end, "panels": panels, "lines": lines + means, "paths": paths}

@@ -18,7 +18,7 @@ def converter_rows(parts: Converter) -> list[tuple[str, str]]:
     kind = converter_kind(parts)
     if parts.model == "switched" or not parts.own:
         kind += f", {si(parts.switching_frequency, 'Hz')}"
-    limits = f"duty from {parts.duty_min:g} to {parts.duty_max:g}"
+    limits = _duty_limits(parts)
     if parts.own:
         own = parts.own.subcircuit
         return [("Converter", f"{own.title} from {own.cards[0].file}"), ("", f"{kind}, {limits}")]
@@ -35,9 +35,12 @@ def converter_setting(parts: Converter) -> str:
     """What a schematic does not show: the model, the frequency and the timing."""
     if parts.own:
         return ", ".join(text for _, text in converter_rows(parts))
-    limits = f"duty from {parts.duty_min:g} to {parts.duty_max:g}"
     frequency = si(parts.switching_frequency, "Hz")
-    return ", ".join([converter_kind(parts), frequency, *_timing(parts), limits])
+    return ", ".join([converter_kind(parts), frequency, *_timing(parts), _duty_limits(parts)])
+
+
+def _duty_limits(parts: Converter) -> str:
+    return f"duty from {parts.duty_min:g} to {parts.duty_max:g}"
 
 
 def _capacitor(name: str, farads: float, esr: float) -> str:

@@ -11,8 +11,9 @@ from matplotlib.lines import Line2D
 
 from pvsim.pv.conditions import sensor_positions
 from pvsim.pv.curve import Curve
+from pvsim.report.colours import BLUE, GREY, ORANGE
 from pvsim.report.figures import new_figure
-from pvsim.report.plots import BLUE, GREY, ORANGE, label
+from pvsim.report.plots import label
 from pvsim.results.text import si
 
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (9, 2)), (0, (3, 1, 1, 1, 1, 1)))

@@ -15,8 +15,8 @@ from pvsim.pv.array import Array
 from pvsim.pv.layout import Layout, ModuleKind
 from pvsim.pv.module import STC_IRRADIANCE, Floats
 from pvsim.pv.wiring import Tie
+from pvsim.report.colours import BLUE, GREY, RED
 from pvsim.report.figures import new_figure
-from pvsim.report.plots import BLUE, GREY, RED
 
 _WIDTH, _HEIGHT = 0.78, 0.7  # of a module, in a grid of one unit
 _COLOURS = "cividis"

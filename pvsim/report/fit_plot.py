@@ -11,8 +11,9 @@ from pvlib.pvsystem import i_from_v
 from pvsim.pv.measured import MeasuredFit
 from pvsim.pv.measured_fit import five_parameters
 from pvsim.pv.measurements import column
+from pvsim.report.colours import GREY
 from pvsim.report.figures import new_figure
-from pvsim.report.plots import GREY, label
+from pvsim.report.plots import label
 
 _MOST_CURVES = 28  # a whole IEC 61853 matrix
 _MOST_MARKERS = 80

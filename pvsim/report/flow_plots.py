@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 
+from pvsim.report.colours import BLUE, GREEN, PURPLE
 from pvsim.report.long_plots import draw_band
 from pvsim.report.series import thinned
 
@@ -15,9 +16,9 @@ if TYPE_CHECKING:
 
 _WINDOWS = 1500  # about two a pixel
 _CURRENTS = {
-    "i_out": ("output", "#1b9e77", 0.5),
-    "i_l": ("inductor", "#8e5bb5", 0.7),
-    "i_pv": ("array", "#1f6fb2", 1.0),
+    "i_out": ("output", GREEN, 0.5),
+    "i_l": ("inductor", PURPLE, 0.7),
+    "i_pv": ("array", BLUE, 1.0),
 }
 
 
@@ -41,7 +42,7 @@ def draw_flows(axes: Mapping[str, Axes], result: ScoredRun) -> None:
             draw_line(axes["currents"], dense["time"], dense[column], **style)
     axes["currents"].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
     if voltage := axes.get("v_out"):
-        trace(voltage, rows["time"], rows["v_out"], color=_CURRENTS["i_out"][1], lw=0.8)
+        trace(voltage, rows["time"], rows["v_out"], color=GREEN, lw=0.8)
         low, high = voltage.get_ylim()
         if high - low < 1e-3 * abs(high):  # a stiff bus, whose rounding errors would fill the panel
             voltage.set_ylim(*sorted((0.95 * low, 1.05 * high)))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pvsim.pv.array import Array
 from pvsim.pv.layout import ABSENT
 from pvsim.pv.module import Floats
-from pvsim.report.battery_plots import LIMITED
+from pvsim.report.colours import LIMITED, ORANGE
 from pvsim.report.loss_text import CAUSES, has_shade_or_mismatch, split_losses
 from pvsim.report.series import grouped
 from pvsim.results.result import total_of
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 COLOURS = {
     "drawn": "#7fb2dc",
-    "tracking": "#d95f02",
+    "tracking": ORANGE,
     "battery": LIMITED,
     "mismatch": "#f2c14e",
     "lost_light": "#9aa5b1",

@@ -46,12 +46,12 @@ class Result(ScoredRun):
         scores["Converter efficiency"] = percent(summary["converter_efficiency"])
         title = f"{self.scenario.name}: {short_name(summary['controller'])} on {summary['engine']}"
         title += f", {scale.length(summary['simulated_time'])}" + " (partial)" * (not self.complete)
-        findings = (finding["text"] for finding in summary.get("findings", ()))
+        findings = (finding["text"] for finding in self.findings)
         remarks = dict.fromkeys([*findings, *summary["warnings"]])
         return display(title, pd.DataFrame([scores]), remarks=remarks)
 
     def plot(self, size: str = "screen") -> Figure:
-        """Power against the available maximum, voltage, duty, and the path over the P-V curves.
+        """Power against the GMPP, voltages, currents, duty, and the path over the P-V curves.
 
         Args:
             size: `"screen"`, or `"column"` for one column of a paper.

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from pvsim.pv.module import Floats
 from pvsim.pv.outdoors import Outdoors
 from pvsim.pv.shadows import Scene
+from pvsim.report.colours import GREY, ORANGE, RED
 from pvsim.report.figures import new_figure
-from pvsim.report.plots import GREY, ORANGE, RED
 
 _STEEPEST = 65.0  # °; a steeper plane is shown from its front
 _SUBSTRINGS = np.array(["#cfe3f5", "#a9cbea"])

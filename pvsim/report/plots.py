@@ -19,6 +19,7 @@ from pvsim.pv.curve import iv_curve
 from pvsim.report import long_plots
 from pvsim.report.battery_plots import draw_battery, panel_heights
 from pvsim.report.battery_text import is_limited
+from pvsim.report.colours import BLUE, FURTHER_COLOURS, GREEN, GREY, ORANGE, RED
 from pvsim.report.figures import new_figure
 from pvsim.report.flow_plots import draw_flows, draw_line
 from pvsim.report.loss_text import has_shade_or_mismatch
@@ -29,9 +30,6 @@ from pvsim.results.text import short_name
 if TYPE_CHECKING:
     from pvsim.results.result import ScoredRun
 
-BLUE, ORANGE, GREY = "#1f6fb2", "#d95f02", "#444444"
-GREEN, RED = "#1b9e77", "#c0392b"
-FURTHER_COLOURS = (GREEN, "#8e5bb5", "#d6336c", "#b8930b")
 _MOST_CURVES = 5
 
 Trace = Callable[..., object]  # draws times and values on some axes, in a style

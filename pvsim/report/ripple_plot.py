@@ -2,9 +2,10 @@
 
 from matplotlib.figure import Figure
 
+from pvsim.report.colours import BLUE, ORANGE
 from pvsim.report.figures import new_figure
 from pvsim.report.part_text import part_title
-from pvsim.report.plots import BLUE, ORANGE, label
+from pvsim.report.plots import label
 from pvsim.results.result import ScoredRun
 
 _MOST_PARTS = 12

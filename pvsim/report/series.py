@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pvsim.pv.module import Floats
+from pvsim.results.thinning import window_starts
 from pvsim.waveforms import extreme_places
 
 
 def extremes(time: Floats, values: Floats, windows: int) -> NDArray[np.intp]:
     """The indices of both ends, and of the lowest and highest value in equal windows of time."""
-    edges = np.linspace(time[0], time[-1], windows, endpoint=False)
-    return extreme_places(np.unique(np.searchsorted(time, edges)), values)
+    return extreme_places(window_starts(time, windows), values)
 
 
 def thinned(time: ArrayLike, values: ArrayLike, windows: int) -> tuple[Floats, Floats]:

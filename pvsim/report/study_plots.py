@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from pvsim.report.colours import BLUE, GREEN, GREY, ORANGE
 from pvsim.report.figures import new_figure
-from pvsim.report.plots import BLUE, GREEN, GREY, ORANGE, label
+from pvsim.report.plots import label
 from pvsim.results.metrics import SHARES
 
 if TYPE_CHECKING:

@@ -5,8 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pvsim.report.colours import BLUE, GREEN, GREY, ORANGE, RED
 from pvsim.report.figures import new_figure
-from pvsim.report.plots import BLUE, GREEN, GREY, ORANGE, RED, label
+from pvsim.report.plots import label
 from pvsim.results import verdicts
 from pvsim.results.verdicts import CLOSE_UP, MEASURES, Check, Verdict
 

@@ -39,13 +39,18 @@ def fitted(table: pd.DataFrame, size: float) -> tuple[pd.DataFrame, Thinned | No
     return kept, Thinned(rows=len(kept), of=len(table), until=float(table["time"].iloc[cut - 1]))
 
 
+def window_starts(time: NDArray[np.float64], count: int) -> NDArray[np.intp]:
+    """The first row in each of so many equal windows of time, but for the empty ones."""
+    edges = np.linspace(time[0], time[-1], count, endpoint=False)
+    return np.unique(np.searchsorted(time, edges))
+
+
 def _extremes(table: pd.DataFrame, most: int) -> NDArray[np.intp]:
     time = table["time"].to_numpy()
     signals = [np.array(table[name], dtype=float) for name in table if name != "time"]
 
     def in_windows(count: int) -> NDArray[np.intp]:
-        edges = np.linspace(time[0], time[-1], count, endpoint=False)
-        starts = np.unique(np.searchsorted(time, edges))
+        starts = window_starts(time, count)
         return np.union1d(starts, extreme_places(starts, *signals))
 
     # These are sure to fit. Columns mostly peak in the same rows, which leaves room for more.

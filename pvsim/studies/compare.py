@@ -17,7 +17,7 @@ from pvsim.results.metrics import SHARES, is_dark
 from pvsim.scenario.reading import ScenarioLike, load_scenario
 from pvsim.scenario.scenario import Scenario
 from pvsim.studies.entrants import Controllers, Entrants
-from pvsim.studies.runner import PathLike, Runner, distinct
+from pvsim.studies.runner import SCORES_ONLY, PathLike, Runner, distinct
 
 MOST_RUNS = 1_000_000
 
@@ -111,11 +111,7 @@ def _variants(
             point = dict(zip(keys, combination, strict=True))
             shown = {key: v if np.isscalar(v) else str(v) for key, v in point.items()}
             labels.append({"controller": name} | dict.fromkeys(sweep) | shown)
-            variants.append(
-                entrants.variant(
-                    name, base, point | {"solver.waveform_points": 0, "solver.part_losses": False}
-                )
-            )
+            variants.append(entrants.variant(name, base, point | SCORES_ONLY))
     return labels, variants
 
 

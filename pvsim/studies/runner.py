@@ -29,6 +29,8 @@ Task = tuple[int, Mapping[str, Any], Any]
 Parcels = Mapping[str, Parcel]
 Key = TypeVar("Key")
 
+SCORES_ONLY = {"solver.waveform_points": 0, "solver.part_losses": False}  # no score needs them
+
 
 def listed(given: Any) -> list[Any]:
     """An argument that takes several values, as a list. One value may stand alone."""

@@ -12,8 +12,9 @@ from matplotlib.ticker import EngFormatter
 from pvsim.chen_wang.reproduction import paper, plan
 from pvsim.chen_wang.reproduction.report import Table, cell
 from pvsim.pv.curve import Curve, iv_curve
+from pvsim.report.colours import BLUE, GREEN, GREY, ORANGE, RED
 from pvsim.report.figures import new_figure
-from pvsim.report.plots import BLUE, GREEN, GREY, ORANGE, RED, label
+from pvsim.report.plots import label
 from pvsim.scenario.scenario import Scenario
 from pvsim_controllers.chen_wang import SimplifiedModel
 

@@ -13,8 +13,9 @@ from pvsim.chen_wang.reproduction import plan
 from pvsim.chen_wang.reproduction.paper import STATED
 from pvsim.chen_wang.reproduction.runs import Runs
 from pvsim.pv.curve import global_maximum
+from pvsim.report.colours import BLUE, GREEN, GREY, ORANGE, RED
 from pvsim.report.figures import new_figure
-from pvsim.report.plots import BLUE, GREEN, GREY, ORANGE, RED, label
+from pvsim.report.plots import label
 from pvsim.results.metrics import SHARES
 
 # The baseline is drawn wide and underneath, since it often coincides with smc-ann.

@@ -11,6 +11,7 @@ from schemdraw import elements
 
 from pvsim.circuit.expressions import GROUND
 from pvsim.engines.system import System
+from pvsim.report.colours import BLUE, INK
 from pvsim.report.schematic.ladder import Chain, Ladder, Rung, ladder
 from pvsim.report.schematic.parts import Part, load_nodes, parts_of
 
@@ -35,7 +36,7 @@ _SYMBOLS: dict[str, tuple[Callable[[], Any], bool]] = {
 _FLIPPED = ("inductor", "switch", "mosfet", "one-way mosfet", "p-mosfet")
 _HEIGHT, _SPAN, _LINE, _LETTER = 4.2, 2.2, 0.42, 0.2  # a shunt, a series part, text; drawing units
 _GATE, _BESIDE = 0.9, 0.6  # the room for a MOSFET's gate, and between a part and its label
-_MOST_PARTS, _FONT_SIZE, _INK = 60, 12, "#222b35"
+_MOST_PARTS, _FONT_SIZE = 60, 12
 
 
 def schematic(system: System) -> str | None:
@@ -77,7 +78,7 @@ class _Sheet:
     def __init__(self, circuit: Ladder) -> None:
         self.drawing = schemdraw.Drawing(canvas="svg", show=False)
         self.drawing.config(
-            fontsize=_FONT_SIZE, font="sans-serif", color=_INK, lw=1.4, bgcolor="white", margin=0.7
+            fontsize=_FONT_SIZE, font="sans-serif", color=INK, lw=1.4, bgcolor="white", margin=0.7
         )
         self._ends: Counter[Point] = Counter()
         self._rail: list[float] = []
@@ -153,7 +154,7 @@ class _Sheet:
         style: dict[str, Any] = {"halign": "left" if upright else "center", "valign": "center"}
         for row, line in enumerate(lines):
             at = x + (_BESIDE + 0.1) * upright, bottom + _LINE * (len(lines) - 1 - row)
-            colour = "#1f6fb2" if row == 0 else _INK
+            colour = BLUE if row == 0 else INK
             plain = line.replace("$", "＄")  # schemdraw reads what lies between two as mathematics
             text = elements.Label().at(at).theta(0)
             self.drawing.add(text.label(plain, ofst=0, color=colour, **style))

@@ -24,11 +24,8 @@ from pvsim.studies.bench.shade import HOLD, random_shade
 
 PLANTS, QUICK_PLANTS = 42, 6
 _MOST_CHANGES, _SHADE_SAMPLES = 5, 40_000  # fewer changes of shade where they take more samples
-_ROUND_TRIPS, _TIME_CONSTANTS, _SHORTEST_START = (
-    150,
-    20,
-    1.0,
-)  # of the unscored start; the last in s
+_ROUND_TRIPS, _TIME_CONSTANTS = 150, 20  # in the unscored start
+_SHORTEST_START = 1.0  # s
 _MOST_RIPPLE, _HIGHEST_FREQUENCY = 0.02, 1e6  # of Vmp, peak to peak; Hz
 _HELD = 0.99  # of the maximum, which a steady duty must give against a rippling bus
 _GOLDEN = (5**0.5 - 1) / 2

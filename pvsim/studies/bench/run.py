@@ -26,7 +26,7 @@ from pvsim.studies.bench.profiles import Case, dynamic_cases, static_cases
 from pvsim.studies.bench.sensors import unsaid_keys, with_sensors
 from pvsim.studies.bench.shade import shade_cases
 from pvsim.studies.entrants import Controllers, Entrants
-from pvsim.studies.runner import PathLike, Runner, Task, distinct, listed
+from pvsim.studies.runner import SCORES_ONLY, PathLike, Runner, Task, distinct, listed
 
 DEFAULT_CONTROLLERS = ("perturb-observe", "scan", "particle-swarm", "branch-bound")
 
@@ -54,9 +54,7 @@ class _Request:
         cleared = dict.fromkeys(("conditions", "weather", "duration", "score_from"))
         cleared |= dict.fromkeys(("load.steps", "load.capacity_ah"))  # a full battery ends tracking
         given = self.given or Scenario(**_DEFAULT_PLANT)
-        return given.replace(
-            cleared | {"seed": self.seed, "solver.waveform_points": 0, "solver.part_losses": False}
-        )
+        return given.replace(cleared | {"seed": self.seed} | SCORES_ONLY)
 
     @cached_property
     def charging(self) -> ChargerPlant:
