@@ -69,7 +69,7 @@ def warn(message: str) -> None:
     warnings.warn(message, PvsimWarning, stacklevel=2)
 
 
-def warn_of_slip(message: str) -> None:
+def warn_of_typo(message: str) -> None:
     """Warn of a value that looks mistyped, unless the values are `trusted`."""
     if not _trusting.get():
         warn(message)

@@ -10,6 +10,7 @@ from pvsim.errors import InputError, PvsimError
 from pvsim.loop.plant import Plant
 from pvsim.loop.solvers import check_engine
 from pvsim.report.outcomes import Result
+from pvsim.scenario.further_arrays import default_mismatch_seed
 from pvsim.scenario.nameplate import nameplate
 from pvsim.scenario.random_shade import with_random_shade
 from pvsim.scenario.reading import ScenarioLike, load_scenario
@@ -76,9 +77,10 @@ class MpptEnv(gymnasium.Env[Vector, Vector]):
         changes = {"seed": int(self.np_random.integers(1_000_000))}
         arrays = {"array": tables.array}
         arrays |= {f"arrays.{name}": table for name, table in (tables.arrays or {}).items()}
-        for key, array in arrays.items():  # the hardware is the same in every episode
+        # The hardware is the scenario's own in every episode.
+        for number, (key, array) in enumerate(arrays.items()):
             if array.mismatch and array.mismatch_seed is None:
-                changes[f"{key}.mismatch_seed"] = tables.seed
+                changes[f"{key}.mismatch_seed"] = default_mismatch_seed(tables.seed, number)
         episode = self._scenario.replace(changes)
         if self._random_shade:
             episode = with_random_shade(episode, self.np_random)

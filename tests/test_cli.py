@@ -214,3 +214,16 @@ def test_nightfall_explains_its_scores(cli):
     assert "flowed back into the array" in out
     (change,) = (line for line in out.splitlines() if line.startswith("0.1 s"))
     assert change.split()[-3:] == ["-"] * 3
+
+
+def test_new_prints_a_command_that_a_shell_takes(cli):
+    assert "pvsim run 'my roof/scenario.toml'" in cli("new", "my roof").out
+
+
+def test_fit_names_the_table_of_the_chosen_module(cli, write):
+    sheet = "v_oc = 40, i_sc = 9, v_mp = 41, i_mp = 8.5, cells_in_series = 60"
+    write("two.toml", f"{MODULE}[modules.odd]\ndatasheet = {{ {sheet} }}")
+    assert (
+        "two.toml: modules.odd.datasheet"
+        in cli("modules", "fit", "two.toml", "--module", "odd").err
+    )

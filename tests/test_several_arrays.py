@@ -7,6 +7,7 @@ import pytest
 
 import pvsim
 from helpers import CEC, pvlib_maximum, pvlib_parameters, scenario
+from pvsim.gym import MpptEnv
 from pvsim.pv.curve import iv_curve
 from pvsim.report.pages import run_page
 
@@ -157,3 +158,16 @@ def test_validate_checks_both_arrays_and_both_channels(write):
     assert [check for check in outcome.checks if not check.passed] == []
     names = " ".join(check.name for check in outcome.checks)
     assert all(name in names for name in ("array 2, curve", "energy balance", "both engines"))
+
+
+def test_an_episode_has_the_scenarios_own_mismatch_in_each_array():
+    case = two_arrays({"port": "in2", "mismatch": 0.05}, array={"mismatch": 0.05})
+    env = MpptEnv(case, action="duty", random_shade=False)
+    env.reset(seed=1)
+    env.step([0, 0])
+    own, drawn = (
+        [iv_curve(array.frozen_at(0.0)).p_mp for array in each.system.arrays.values()]
+        for each in (case, env.result().scenario)
+    )
+    assert own[0] != pytest.approx(own[1], rel=1e-3)
+    assert drawn == pytest.approx(own)

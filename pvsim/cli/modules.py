@@ -1,5 +1,6 @@
 """`pvsim modules search`, `show` and `fit`."""
 
+import os
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -19,6 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+_AT_STC = ("v_oc", "i_sc", "v_mp", "i_mp", "p_mp", "alpha_sc", "beta_voc", "gamma_pmp")
 _UNITS = {
     **dict.fromkeys(("v_oc", "v_mp", "thermal_voltage", "recombination", "built_in_voltage"), "V"),
     **dict.fromkeys(("i_sc", "i_mp", "photocurrent", "saturation_current"), "A"),
@@ -34,7 +36,9 @@ _UNITS = {
 
 @app.command()
 def search(
-    words: Annotated[list[str], typer.Argument(help="Parts of the maker and model, or 300W.")],
+    words: Annotated[
+        list[str], typer.Argument(help="Parts of the manufacturer and model, or 300W.")
+    ],
     limit: Annotated[int, typer.Option(min=1, help="The most modules to list.")] = 20,
     json: options.Json = False,
 ) -> None:
@@ -68,8 +72,6 @@ def show(
     json: options.Json = False,
 ) -> None:
     """Show a module's parameters, and its model's ratings beside the stated ones."""
-    import os
-
     from pvsim.formats.pan import read_pan
     from pvsim.pv.cec import cec_datasheet, cec_module
     from pvsim.pv.ratings import summary
@@ -117,6 +119,7 @@ def fit(
 
     from pvsim.pv.ratings import dim_light_doubt, summary
     from pvsim.scenario.datasheet_table import DatasheetTable
+    from pvsim.scenario.hardware import kind_key
     from pvsim.scenario.messages import describe
     from pvsim.scenario.module_table import with_layout
 
@@ -132,10 +135,11 @@ def fit(
     files = sources if sources and measured.are_measurements(sources) else []
     scenario = sources[0] if sources and not files else None
     table = _module_table(scenario, kind)
+    table_key = kind_key(kind or "module")
     at = {"irradiance": irradiance, "temperature": temperature}
     conditions = {key: value for key, value in at.items() if value is not None}
     if files or (table and table.measured):
-        place = f"{scenario}: {f'modules.{kind}' if kind else 'module'}.measured" if table else ""
+        place = f"{scenario}: {table_key}.measured" if table else ""
         with blame(place):
             table = measured.with_options(table, files, figures, conditions)
             fitted = table.measured_fit()
@@ -163,7 +167,7 @@ def fit(
     if scenario:
         if table is None or table.datasheet is None:
             raise InputError(
-                f"{scenario}: has no module.datasheet or module.measured to fit; "
+                f"{scenario}: has no {table_key}.datasheet or {table_key}.measured to fit; "
                 "`pvsim modules show` takes a CEC name or a PAN file"
             )
         figures = table.datasheet.model_dump() | figures
@@ -173,7 +177,7 @@ def fit(
         given = DatasheetTable.model_validate(figures)
     except ValidationError as error:
         raise InputError(describe(error, DatasheetTable)) from None
-    with blame(f"{scenario}: module.datasheet" if scenario else ""):
+    with blame(f"{scenario}: {table_key}.datasheet" if scenario else ""):
         module, sheet = given.fitted(bool(table and table.half_cut))
     found = summary(with_layout(module, table) if table else module, sheet)
     _count_diodes(found, table)
@@ -239,9 +243,8 @@ def _report(found: dict[str, Any], json: bool) -> None:
             f"{residuals[key]:+z.3%}" if key in residuals else "-",
         )
 
-    at_stc = ("v_oc", "i_sc", "v_mp", "i_mp", "p_mp", "alpha_sc", "beta_voc", "gamma_pmp")
     dimmer = ("relative_efficiency_200", *(key for key in found if key.startswith("noct_")))
-    for title, keys in (("At 1000 W/m², 25 °C", at_stc), ("In less light", dimmer)):
+    for title, keys in (("At 1000 W/m², 25 °C", _AT_STC), ("In less light", dimmer)):
         print()
         print_table([(title, "Stated", "Model", "Residual"), *map(row, keys)])
 
@@ -249,9 +252,8 @@ def _report(found: dict[str, Any], json: bool) -> None:
 def _report_measured(found: dict[str, Any], plots: list[Path]) -> None:
     _print_parameters(found)
     print()
-    rated = ("v_oc", "i_sc", "v_mp", "i_mp", "p_mp", "alpha_sc", "beta_voc", "gamma_pmp")
     print_table(
-        [("At 1000 W/m², 25 °C", "Model"), *((k, _quantity(k, found[k], 5)) for k in rated)]
+        [("At 1000 W/m², 25 °C", "Model"), *((k, _quantity(k, found[k], 5)) for k in _AT_STC)]
     )
     measured.print_errors(found)
     for plot in plots:

@@ -10,6 +10,7 @@ import typer
 from pvsim.cli import options
 from pvsim.cli.printing import print_json, print_table
 from pvsim.errors import InputError
+from pvsim.operating_system import quoted
 from pvsim.resources import shipped, shipped_scenarios
 from pvsim.results.folder import check_writable, staged
 from pvsim.textfile import read_bytes
@@ -67,7 +68,7 @@ def new(
         print_json(written)
     else:
         *first, last = map(str, contents)
-        command = f"pvsim run {scenario}{' --engine analytic' if arduino else ''}"
+        command = f"pvsim run {quoted(str(scenario))}{' --engine analytic' if arduino else ''}"
         print(f"Wrote {', '.join(first)} and {last}\nRun it with: {command}")
 
 

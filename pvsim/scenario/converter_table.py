@@ -14,17 +14,18 @@ from pvsim.pv.curve import Curve
 from pvsim.scenario.diode_table import PartTable, SwitchTable
 from pvsim.scenario.fields import (
     Count,
+    Duty,
     Farads,
     Henries,
     NonNegative,
     Number,
     Ohms,
-    Share,
+    SwitchingTime,
     Volts,
     in_other_unit,
 )
 from pvsim.scenario.load_table import LoadTable, build_load
-from pvsim.scenario.part_slips import part_slips
+from pvsim.scenario.part_notices import part_notices
 from pvsim.scenario.ripple import unseen_ripple
 from pvsim.scenario.start_keys import StartKeys
 from pvsim.scenario.user_circuits import NetlistKeys, NetlistText, own_parts, real_parts
@@ -67,11 +68,9 @@ _FaradsOrNone = Annotated[
     in_other_unit(1e4, 1e7, "at most 10000 F", "µF", -6),
     AfterValidator(_none_or_real),
 ]
-_Edge = Annotated[NonNegative, in_other_unit(0.01, 1e5, "far below a period", "ns", -9)]
 _Hertz = Annotated[
     Number, Field(ge=100, le=5e6), in_other_unit(0.1, 100, "at least 100 Hz", "kHz", 3)
 ]
-_Duty = Annotated[Share, in_other_unit(1, 101, "from 0 to 1", "%", -2)]
 
 
 class ConverterTable(NetlistKeys, StartKeys):
@@ -88,20 +87,20 @@ class ConverterTable(NetlistKeys, StartKeys):
     diode_resistance: Ohms | None = None
     diode_drop: Volts | None = None
     switch_drop: Volts | None = None
-    rise_time: _Edge | None = None
-    fall_time: _Edge | None = None
+    rise_time: SwitchingTime | None = None
+    fall_time: SwitchingTime | None = None
     input_esr: Ohms | None = None
     output_esr: Ohms | None = None
     synchronous: StrictBool | None = None
-    dead_time: _Edge | None = None
+    dead_time: SwitchingTime | None = None
     phases: Annotated[Count, Field(le=6)] | None = None
     second_inductance: Henries | None = None
     coupling_capacitance: Farads | None = None
     coupling_esr: Ohms | None = None
     damping_capacitance: _FaradsOrNone | None = None
     damping_resistance: Ohms | None = None
-    duty_min: _Duty | None = None
-    duty_max: _Duty | None = None
+    duty_min: Duty | None = None
+    duty_max: Duty | None = None
     pwm_steps: Count | None = None
 
     @model_validator(mode="after")
@@ -176,11 +175,11 @@ def build_converter(
         exclude_none=True, include={*PARAMETERS, *_OF_BUILT_INS, "parameters"}
     )
     # A law that was only measured may not be that of an imported Luo or quadratic converter.
-    lawful = table.type or not imported
-    # A slipped unit also upsets the reach and the ripple, so only the first cause is named.
+    law_is_known = table.type or not imported
+    # A wrong unit also upsets the reach and the ripple, so only the first cause is named.
     for message in (
-        list(() if imported else part_slips(written, given, rated, load))
-        or list(_out_of_reach(rated, converter, load) if lawful else ())
+        list(() if imported else part_notices(written, given, rated, load))
+        or list(_out_of_reach(rated, converter, load) if law_is_known else ())
         or unseen_ripple(rated, converter, load)
     ):
         warn(message)

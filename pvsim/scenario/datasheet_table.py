@@ -4,7 +4,6 @@ from typing import Annotated, Any, Self
 
 from pydantic import (
     BeforeValidator,
-    PlainSerializer,
     PlainValidator,
     ValidatorFunctionWrapHandler,
     WrapValidator,
@@ -20,7 +19,7 @@ from pvsim.pv.printed import (
     read_relative_efficiency,
     read_temperature,
 )
-from pvsim.scenario.fields import Count, Number, Positive, Table, plain
+from pvsim.scenario.fields import AS_WRITTEN, Count, Number, Positive, Table, plain
 
 _NOCT_RANGE = (30.0, 75.0)  # °C
 
@@ -61,10 +60,9 @@ Power = Annotated[Positive, _rating("W")]
 RelativeEfficiency = Annotated[
     float, PlainValidator(lambda it: read_relative_efficiency(plain(it)))
 ]
-_AS_WRITTEN = PlainSerializer(lambda value: value, return_type=Any)
-AmperesPerKelvin = Annotated[Number, _coefficient("A"), _AS_WRITTEN]
-VoltsPerKelvin = Annotated[Number, _coefficient("V"), _AS_WRITTEN]
-WattsPerKelvin = Annotated[Number, _coefficient("W"), _AS_WRITTEN]
+AmperesPerKelvin = Annotated[Number, _coefficient("A"), AS_WRITTEN]
+VoltsPerKelvin = Annotated[Number, _coefficient("V"), AS_WRITTEN]
+WattsPerKelvin = Annotated[Number, _coefficient("W"), AS_WRITTEN]
 
 
 class NoctTable(Table):

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from pvsim.errors import warn_of_slip
+from pvsim.engines.ngspice.vendor import fitted_diode, vendor_diode
+from pvsim.errors import warn_of_typo
 from pvsim.pv.module import STC_THERMAL_VOLTAGE, Diode
 from pvsim.scenario.fields import FilePath, NonNegative, Positive, Table
 
@@ -77,12 +78,12 @@ SCHOTTKY = DiodeTable(saturation_current=1e-6, resistance=0.003)
 def _warn_of_units(table: DiodeTable, key: str, current: float) -> None:
     """Warn of values that look like µA or mΩ, in a diode that carries `current` (A)."""
     if (leak := table.saturation_current or 0) > _MOST_SATURATION:
-        warn_of_slip(
+        warn_of_typo(
             f"{key}.saturation_current: {leak:g} A is far more than a diode leaks; "
             f"if it is in µA, write {leak / 1e6:g}"
         )
     if (ohms := table.resistance or 0) >= _LARGE_RESISTANCE and ohms * current > _MOST_DROP:
-        warn_of_slip(
+        warn_of_typo(
             f"{key}.resistance: {ohms:g} Ω drops {ohms * current:.3g} V at the module's current; "
             f"if it is in mΩ, write {ohms / 1e3:g}"
         )
@@ -97,6 +98,4 @@ def array_diode(table: DiodeTable, key: str, current: float) -> Diode:
         return Diode(leak, thermal / STC_THERMAL_VOLTAGE, table.resistance or 0.0)
     if table.file is None:
         return Diode(**table.model_dump(exclude_none=True))
-    from pvsim.engines.ngspice.vendor import fitted_diode, vendor_diode
-
     return fitted_diode(vendor_diode(Path(table.file), table.model, table.pins))

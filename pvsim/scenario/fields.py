@@ -58,9 +58,9 @@ def _one_or_list(single: Any) -> PlainValidator:
     return PlainValidator(check)
 
 
-_AS_IT_IS = PlainSerializer(lambda value: value, return_type=Any)
-Counts = Annotated[int | list[int], _one_or_list(Count), _AS_IT_IS]
-WholeOrCounts = Annotated[int | list[int], _one_or_list(Whole), _AS_IT_IS]
+AS_WRITTEN = PlainSerializer(lambda value: value, return_type=Any)
+Counts = Annotated[int | list[int], _one_or_list(Count), AS_WRITTEN]
+WholeOrCounts = Annotated[int | list[int], _one_or_list(Whole), AS_WRITTEN]
 # A single table may stand for a list of one.
 ONE_OR_MANY = BeforeValidator(lambda value: [value] if isinstance(value, dict) else value)
 
@@ -87,6 +87,8 @@ Farads = Annotated[
 ]
 Ohms = Annotated[Number, Field(ge=0, le=1e9)]
 Volts = Annotated[Number, Field(ge=0, le=1e7)]
+Duty = Annotated[Share, in_other_unit(1, 101, "from 0 to 1", "%", -2)]
+SwitchingTime = Annotated[NonNegative, in_other_unit(0.01, 1e5, "far below a period", "ns", -9)]
 
 
 class File(str):

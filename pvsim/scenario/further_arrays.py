@@ -6,10 +6,15 @@ from pvsim.errors import InputError
 from pvsim.scenario.schema import ConditionsTable, FurtherArrayTable, ScenarioTables
 
 
+def default_mismatch_seed(seed: int, number: int) -> int:
+    """One for each array, or all would scatter alike. `[array]` is number 0."""
+    return seed + 1_000_003 * number
+
+
 def tables_for(tables: ScenarioTables, number: int, own: FurtherArrayTable) -> ScenarioTables:
     """The scenario as if a further array, counted from 1, were its only one."""
-    if own.mismatch_seed is None:  # or else all arrays would scatter alike
-        own = own.model_copy(update={"mismatch_seed": tables.seed + 1_000_003 * number})
+    if own.mismatch_seed is None:
+        own = own.model_copy(update={"mismatch_seed": default_mismatch_seed(tables.seed, number)})
     changes = {"array": own, "module": own.module or tables.module}
     weather, entries = own.weather, own.conditions
     if weather is None and entries is None:

@@ -45,7 +45,7 @@ def open_model(
     path: Path, changes: Mapping[str, Any], workspace: Iterable[Path] = ()
 ) -> tuple[Imported, dict[str, Any]]:
     """The model with the variables among `changes` set, and the changes that are left to make."""
-    from pvsim.formats.simulink.importing import import_model
+    from pvsim.formats.simulink.importing import import_model  # slow to import
 
     variables, keys = split_changes(changes)
     variables = {name.removeprefix(_VARIABLE): value for name, value in variables.items()}

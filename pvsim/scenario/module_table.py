@@ -11,7 +11,7 @@ from pydantic import (
     model_validator,
 )
 
-from pvsim.errors import blame, warn, warn_of_slip
+from pvsim.errors import blame, warn, warn_of_typo
 from pvsim.pv.cec import cec_module
 from pvsim.pv.conditions import Conditions
 from pvsim.pv.datasheet import Datasheet, looks_thin_film
@@ -180,29 +180,29 @@ def _warn_of_units(given: SingleDiodeTable, thermal_voltage: float, alpha: float
     # The resistances lie far to either side of this, which a wrong n or current would move.
     impedance = thermal_voltage * log1p(light / dark) / light
     if given.n > _MOST_IDEALITY and given.cells_in_series > 1:
-        warn_of_slip(
+        warn_of_typo(
             f"module.single_diode.n: is the ideality factor of one cell, usually 1 to 2; if "
             f"{given.n:g} is the whole module's, write {given.n / given.cells_in_series:.4g}"
         )
     elif dark > _MOST_SATURATION * light:
-        warn_of_slip(
+        warn_of_typo(
             f"module.single_diode.saturation_current: {dark:g} A leaves the module little "
             f"voltage; if it is in nA, write {dark / 1e9:g}"
         )
     elif (series := given.resistance_series) > impedance:
-        warn_of_slip(
+        warn_of_typo(
             f"module.single_diode.resistance_series: {series:g} Ω cannot pass a photocurrent of "
             f"{light:g} A; if it is in mΩ, write {series / 1e3:g}, or if the photocurrent is in "
             f"mA, make that {light / 1e3:g}"
         )
     elif (shunt := given.resistance_shunt) < impedance:
-        warn_of_slip(
+        warn_of_typo(
             f"module.single_diode.resistance_shunt: {shunt:g} Ω takes most of the photocurrent; "
             f"if it is in kΩ, write {shunt * 1e3:g}"
         )
     if abs(alpha) > _MOST_ALPHA * light:
         fix = f'if it is in %/K, write {alpha * light / 100:.4g} or "{alpha:g} %/K"'
-        warn_of_slip(
+        warn_of_typo(
             f"module.single_diode.alpha_sc: {alpha:g} A/K is far more than modules have; "
             + ("check its unit" if isinstance(given.alpha_sc, str) else fix)
         )

@@ -19,7 +19,7 @@ from pvsim.circuit.expressions import GROUND
 from pvsim.circuit.own import INSTANCE
 from pvsim.errors import InputError, suggest, warn
 from pvsim.formats.spice.extraction import GROUND_PORT
-from pvsim.scenario.fields import Count, NonNegative, Number, Table, in_other_unit
+from pvsim.scenario.fields import Count, Number, SwitchingTime, Table
 
 _PLUS, _MINUS = r"(?:_?p|_?pos|_?plus|\+)?", r"(?:_?[nm]|_?neg|_?minus|_?ret|_?rtn|_?return|-)"
 _INPUT, _OUTPUT = r"(?:v?in|input|v?pv)", r"(?:v?out|output)"
@@ -48,7 +48,7 @@ def _not_degrees(phase: object) -> object:
 class GateTable(Table):
     channel: Annotated[Count, Field(le=32)] = 1
     inverted: StrictBool = False
-    dead_time: Annotated[NonNegative, in_other_unit(0.01, 1e5, "far below a period", "ns", -9)] = 0
+    dead_time: SwitchingTime = 0
     phase: Annotated[Number, Field(ge=0, lt=1), BeforeValidator(_not_degrees)] = 0
     high: Annotated[Number, Field(ge=-100, le=100)] = 1  # V
     reference: Port | None = None

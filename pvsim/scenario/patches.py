@@ -40,7 +40,7 @@ class _Piece(NamedTuple):
 
     patch: ShadeTable
     places: NDArray[np.intp]  # in the flattened (strings, modules, places)
-    spells: list[tuple[Change, Change]]
+    intervals: list[tuple[Change, Change]]
 
 
 def shaded(
@@ -65,7 +65,7 @@ def shaded(
         labels[piece.places], count = count + new, count + len(distinct)
     _, firsts, labels = np.unique(labels, return_index=True, return_inverse=True)
 
-    timed = {c for own in pieces for piece in own for spell in piece.spells for c in spell}
+    timed = {c for own in pieces for piece in own for interval in piece.intervals for c in interval}
     last = duration if measured else math.inf
     timed = {change for change in timed if change.end > 0 and change.start < last}
     given = {change for shade in shades for change in (shade.comes, shade.goes)} - {ALWAYS, NEVER}
@@ -82,7 +82,7 @@ def shaded(
         weight = _weight([(shade.comes, shade.goes)], times, after)
         under = bare[:, rows := np.flatnonzero(weight)]
         for piece in own:
-            depth = _weight(piece.spells, times[rows], after[rows])
+            depth = _weight(piece.intervals, times[rows], after[rows])
             _darken(under, np.unique(labels[piece.places]), piece.patch, depth, measured)
         weight = weight[rows, None]
         faded = state[:, rows] + weight * (under - bare[:, rows])
@@ -114,9 +114,9 @@ def _pieces(
         for index, stop in enumerate(stops):
             delay = index * abs(patch.moves_every or 0.0)
             moved = [(round(start + delay, 9), round(end + delay, 9)) for start, end in spans]
-            spells = [(Change(a, a + ramp), Change(b, b + ramp)) for a, b in moved]
+            intervals = [(Change(a, a + ramp), Change(b, b + ramp)) for a, b in moved]
             seen |= any(start < duration and end + ramp > 0 for start, end in moved)
-            yield _Piece(patch, np.flatnonzero(stop), spells)
+            yield _Piece(patch, np.flatnonzero(stop), intervals)
         if not seen:
             warn(f"{key}: lies outside the run, which goes {span_text(base, duration)}")
 
@@ -176,11 +176,13 @@ def _knots(
     return times, np.append(np.diff(times) > 0, True)
 
 
-def _weight(spells: list[tuple[Change, Change]], times: Floats, after: NDArray[np.bool_]) -> Floats:
-    """From 0 outside the spells to 1 within them."""
+def _weight(
+    intervals: list[tuple[Change, Change]], times: Floats, after: NDArray[np.bool_]
+) -> Floats:
+    """From 0 outside the intervals to 1 within them."""
     weight = np.zeros(len(times))
-    for spell in spells:
-        for sign, (start, end) in zip((1, -1), spell, strict=True):
+    for interval in intervals:
+        for sign, (start, end) in zip((1, -1), interval, strict=True):
             first, last = np.searchsorted(times, start), np.searchsorted(times, end, "right")
             weight[last:] += sign
             within = (

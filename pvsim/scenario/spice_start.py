@@ -14,6 +14,7 @@ from pvsim.circuit.elements import (
 )
 from pvsim.circuit.expressions import GROUND, expression
 from pvsim.circuit.own import OwnCircuit
+from pvsim.engines.analytic.network import Scales
 from pvsim.errors import warn
 from pvsim.formats.spice.start_values import without_ic
 from pvsim.pv.curve import Curve
@@ -58,9 +59,7 @@ def with_ic(circuit: Circuit, own: OwnCircuit, kind: str, rated: Curve) -> Circu
 
 
 def _at_rest(circuit: Circuit, voltages: Mapping[str, float], rated: Curve) -> dict[str, float]:
-    # Only this start needs numba, which is slow to load.
-    from pvsim.engines.analytic.network import Scales
-    from pvsim.engines.analytic.start import first_values
+    from pvsim.engines.analytic.start import first_values  # the solver is slow to import
 
     holders: list[Element] = []
     for number, (node, volts) in enumerate(voltages.items()):

@@ -11,9 +11,7 @@ from pvsim.circuit.elements import Capacitor, Drive, Inductor, VoltageSource
 from pvsim.circuit.expressions import GROUND, Voltage
 from pvsim.circuit.own import INSTANCE
 from pvsim.errors import InputError, suggest, warn
-from pvsim.scenario.fields import Number, Share, Table, in_other_unit, plain
-
-_Duty = Annotated[Share, in_other_unit(1, 101, "from 0 to 1", "%", -2)]
+from pvsim.scenario.fields import Duty, Number, Table, plain
 
 
 def _listed(value: Any) -> Any:
@@ -23,7 +21,7 @@ def _listed(value: Any) -> Any:
 class StartKeys(Table):
     start: Literal["open", "given", "periodic"] | None = None
     initial: dict[str, Number] | None = None  # V or A, by capacitor or inductor
-    start_duty: Annotated[list[_Duty], BeforeValidator(_listed)] | None = None
+    start_duty: Annotated[list[Duty], BeforeValidator(_listed)] | None = None
     duty_update: Literal["period", "immediate"] | None = None
     carrier: Literal["rising", "falling", "triangle"] | None = None
 

@@ -23,7 +23,7 @@ _STORES = {"inductance": "H", "second_inductance": "H"} | {
 _PREFIXES = {-3: "m", -6: "µ", -9: "n"}
 
 
-def part_slips(
+def part_notices(
     written: Mapping[str, Any], given: Mapping[str, Any], rated: Curve, load: Load
 ) -> Iterator[str]:
     """A message for each doubtful value in a `[converter]` table as written, and in the load.
