@@ -192,6 +192,26 @@ def test_ripple_costs_the_curves_mean_over_it():
     assert costs(switched(1e-5)) == {}
 
 
+@pytest.mark.parametrize("sample_time", [0.05, 0.0123, 0.001])
+def test_a_buss_ripple_is_not_blamed_on_the_controller(sample_time):
+    duty = {"name": "fixed-duty", "duty": 1 - V_MP / 120, "sample_time": sample_time}
+    result = run(load={"voltage": 120, "ripple_amplitude": 10}, controller=duty)
+    v = V_MP * (1 + 10 / 120 * np.sin(np.linspace(0, 2 * np.pi, 100, endpoint=False)))
+    assert costs(result) == pytest.approx({"ripple": 2 * (P_MP - power(v).mean())}, rel=0.03)
+
+
+def test_large_steps_are_not_blamed_on_a_buss_slight_ripple():
+    steps = Holds(0.9 * V_MP, V_MP, 1.1 * V_MP, V_MP)
+    assert set(costs(run(steps, load={"voltage": 120, "ripple_amplitude": 1}))) == {"oscillation"}
+
+
+def test_an_open_output_is_not_blamed_on_the_controller():
+    load = {"type": "resistor", "resistance": 1.5, "steps": [{"time": 2, "connected": False}]}
+    result = run(load=load, converter=LOSSLESS | {"type": "buck"})
+    assert costs(result) == pytest.approx({"out_of_reach": P_MP}, rel=0.01)
+    assert "disconnected for 1 s" in result.findings[0]["text"]
+
+
 def test_a_battery_at_its_limit_leaves_the_rest_in_the_array():
     def charged(limit):
         load = {"type": "battery", "voltage": 28, "resistance": 0.2, "charge_voltage": limit}
@@ -203,9 +223,9 @@ def test_a_battery_at_its_limit_leaves_the_rest_in_the_array():
 
 
 def test_a_limit_that_is_only_assumed_and_never_met_is_no_excuse():
-    result = pvsim.simulate(
-        pvsim.load_scenario("four-switch", {"duration": 0.04}), engine="analytic"
-    )
+    unlimited = {"type": "battery", "voltage": 28, "resistance": 0.03}
+    changes = {"duration": 0.04, "load": unlimited}
+    result = pvsim.simulate(pvsim.load_scenario("four-switch", changes), engine="analytic")
     assert result.summary["energy_battery_limited"] > 0
     assert not {"full_battery", "reverse_current"} & set(costs(result))
 

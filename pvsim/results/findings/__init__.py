@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from pvsim.results.findings import plant
+from pvsim.results.findings import load, plant
 from pvsim.results.findings.finding import NOTABLE, Finding
 from pvsim.results.findings.motion import motion
 from pvsim.results.findings.peaks import local_peak
@@ -17,7 +17,15 @@ from pvsim.results.findings.track import Track
 if TYPE_CHECKING:
     from pvsim.results.result import ScoredRun
 
-_CAUSES = (plant.reverse_current, plant.out_of_reach, plant.ripple, local_peak, motion)
+_CAUSES = (
+    plant.reverse_current,
+    load.open_output,
+    plant.out_of_reach,
+    plant.ripple,
+    load.bus_ripple,
+    local_peak,
+    motion,
+)
 _LENIENCE = {"transients": 4}  # times NOTABLE; the best tracker starts and searches too
 _LEAST_POWER = 1e-5  # of the rated power; in the dark, a share of what is available says nothing
 

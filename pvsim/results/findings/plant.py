@@ -62,7 +62,7 @@ def reverse_current(track: Track) -> Iterator[Finding]:
             energy,
             f"The load fed the array for {track.time_in(fed)}, with up to {si(abs(peak), 'A')}.",
             "Answer OFF while the array's current is negative, and start again at a duty that "
-            "holds the array below its open-circuit voltage; or add array.blocking_diode.",
+            "holds the array below its open-circuit voltage; or set array.blocking_diodes = true.",
         )
 
 
