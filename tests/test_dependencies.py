@@ -39,7 +39,7 @@ def test_both_engines_find_pvlibs_maximum_and_every_file_is_written(cli, tmp_pat
     scores = []
     for options in (["--no-plot"], ["--engine", "analytic", "--format", "csv,parquet,mat"]):
         outcome = cli("run", "shaded-rooftop", "--set", "duration=1", "--out", "o", *options)
-        assert (outcome.status, outcome.err.count("warning")) == (0, 0)
+        assert (outcome.status, outcome.err.count("warning")) == (0, 0), outcome.err
         scores.append(pd.read_csv(tmp_path / "o/samples.csv")["p_pv"].to_numpy())
     assert scores[0] == pytest.approx(scores[1], rel=1e-3, abs=0.1)
     assert pd.read_parquet(tmp_path / "o/samples.parquet")["p_pv"].to_numpy() == pytest.approx(

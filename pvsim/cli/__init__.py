@@ -71,6 +71,8 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings(), interruptible():
             warnings.simplefilter("always", PvsimWarning)
+            # Python finds these in PySpice whenever it has no byte code of it.
+            warnings.filterwarnings("ignore", ".*invalid escape sequence", module=".*PySpice")
             warnings.showwarning = show
             app(arguments, prog_name="pvsim")
     except (Exception, KeyboardInterrupt) as error:
