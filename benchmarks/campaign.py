@@ -9,4 +9,4 @@ from timing import Figure
 def figures() -> Iterator[Figure]:
     yield from agreement("any circuit", random_scenarios.campaign_case, 1000)
     yield from agreement("flickering light", random_scenarios.flicker_case, 500)
-    yield from agreement("any converter", random_scenarios.converter_case, 1000)
+    yield from agreement("any converter", random_scenarios.converter_case, 2000)
